@@ -1,0 +1,64 @@
+"""The error and the warning that bayrel raises, and helpers for wording them."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+_NAMES_SHOWN = 30
+
+
+class ModelError(ValueError):
+    """The model or its data cannot be used. The message names the cause and the remedy."""
+
+
+class ReliabilityWarning(UserWarning):
+    """A result needs attention. The message names the cause and the remedy."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Give all `notes` as one warning, attributed to the first caller outside bayrel."""
+    message = "\n".join(dict.fromkeys(notes))
+    if not message:
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ReliabilityWarning, stacklevel=level)
+
+
+def unknown_name(what: str, name: object, known: Iterable[object]) -> ModelError:
+    """An error that lists the known names and suggests the nearest one."""
+    names = [str(each) for each in known]
+    by_lower = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.4)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:_NAMES_SHOWN]) + (", …" if len(names) > _NAMES_SHOWN else "")
+    return ModelError(f"{what} {name!r} is not known.{hint} Choose from: {listed or '(nothing)'}.")
+
+
+def check_choice(option: str, value: object, choices: Iterable[object]) -> None:
+    allowed = list(choices)
+    if value not in allowed:
+        raise unknown_name(option, value, allowed)
+
+
+def check_probability(option: str, value: object) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise ModelError(f"{option} is {value!r}. Give a number strictly between 0 and 1.")
+
+
+def check_positive(option: str, value: object) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < float("inf")):
+        raise ModelError(f"{option} is {value!r}. Give a positive number.")
+
+
+def check_count(option: str, value: object, least: int = 1) -> int:
+    """`value` as an int. Floats such as 1e6 pass."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or value < least:  # type: ignore[operator]
+        raise ModelError(f"{option} is {value!r}. Give a whole number, at least {least}.")
+    return int(value)  # type: ignore[call-overload]

@@ -1,0 +1,1 @@
+"""From a PyMC model or raw draws to `Inputs`."""

@@ -1,0 +1,1 @@
+"""Design for a target, partial factors, costs and the value of information."""

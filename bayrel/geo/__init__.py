@@ -1,0 +1,1 @@
+"""Site data, calibration models and geotechnical limit states."""

@@ -1,0 +1,1 @@
+"""Marginals, the Nataf model and `Inputs`."""

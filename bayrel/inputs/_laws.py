@@ -1,0 +1,291 @@
+"""Marginal laws as maps between a variable x and its normal score z = Φ⁻¹(F(x)), on plain arrays.
+
+Each law reads whichever tail is smaller, so that neither Φ(z) nor F(x) is ever rounded to 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from bayrel._types import Array
+from bayrel.solvers import _normal
+from bayrel.solvers._roots import increasing_root
+
+
+class Law:
+    """A dataclass whose array fields are parameters. They broadcast against z, with the batch last."""
+
+    discrete = False
+
+    def from_normal(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def to_normal(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def step(self, z: Array, x: Array, h: float) -> Array:
+        """x at z + h for a tiny h, given x at z. Laws with a slow quantile function use their density."""
+        return self.from_normal(z + h)
+
+    def with_moments(self, mean: Array, sd: Array) -> Law | None:
+        """The member of this family with these moments, where two moments fix one."""
+        return None
+
+    def map(self, change: Callable[[Array], Array]) -> Self:
+        """A copy with `change` applied to every parameter that is an array."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update({name: _mapped(value, change) for name, value in self.__dict__.items()})
+        return copy
+
+    def arrays(self) -> Iterator[Array]:
+        found: list[Array] = []
+        self.map(found.append)
+        return iter(found)
+
+
+def _mapped(value: Any, change: Callable[[Array], Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        return change(value) if value.ndim else value
+    if isinstance(value, Law):
+        return value.map(change)
+    if isinstance(value, tuple):
+        return tuple(_mapped(each, change) for each in value)
+    return value
+
+
+def by_tail(z: Array, lower: Callable[..., Array], upper: Callable[..., Array], *parameters: Array) -> Array:
+    """`lower(*parameters, Φ(z))` where z ≤ 0 and `upper(*parameters, Φ(−z))` elsewhere, each called only there."""
+    z, *spread = np.broadcast_arrays(z, *parameters)
+    tail, above = np.asarray(special.ndtr(-np.abs(z))), z > 0
+    x = np.empty(z.shape)
+    for where, quantile in ((~above, lower), (above, upper)):
+        if np.any(where):
+            x[where] = quantile(*(each[where] for each in spread), tail[where])
+    return x
+
+
+def from_tails(cdf: Array, sf: Array) -> Array:
+    z = special.ndtri(np.minimum(cdf, sf))
+    return np.where(cdf < sf, z, -z)
+
+
+@dataclass
+class NormalLaw(Law):
+    mu: Array
+    sigma: Array
+
+    def from_normal(self, z: Array) -> Array:
+        return self.mu + self.sigma * z
+
+    def to_normal(self, x: Array) -> Array:
+        return (x - self.mu) / self.sigma
+
+
+@dataclass
+class LogNormalLaw(Law):
+    mu: Array
+    sigma: Array
+    shift: Array = 0.0
+
+    @classmethod
+    def matching(cls, mean: Array, sd: Array, shift: Array = 0.0) -> LogNormalLaw:
+        variance = np.log1p((sd / (mean - shift)) ** 2)
+        return cls(np.log(mean - shift) - variance / 2, np.sqrt(variance), shift)
+
+    def with_moments(self, mean: Array, sd: Array) -> Law:
+        return self.matching(mean, sd, self.shift)
+
+    def from_normal(self, z: Array) -> Array:
+        return np.exp(self.mu + self.sigma * z) + self.shift
+
+    def to_normal(self, x: Array) -> Array:
+        return (np.log(np.maximum(x - self.shift, 0.0)) - self.mu) / self.sigma
+
+
+@dataclass
+class GumbelLaw(Law):
+    """Maxima for side 1, minima for side −1."""
+
+    mu: Array
+    beta: Array
+    side: float = 1.0
+
+    @classmethod
+    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> GumbelLaw:
+        beta = sd * (np.sqrt(6) / np.pi)
+        return cls(mean - side * np.euler_gamma * beta, beta, side)
+
+    def from_normal(self, z: Array) -> Array:
+        if self.side > 0:
+            return self.mu - self.beta * _normal.to_log_exponential(-z)
+        return self.mu + self.beta * _normal.to_log_exponential(z)
+
+    def to_normal(self, x: Array) -> Array:
+        return -self.side * _normal.from_log_exponential(self.side * (self.mu - x) / self.beta)
+
+
+@dataclass
+class WeibullLaw(Law):
+    """x = scale·E^(side·power) with E unit exponential: Weibull for side 1, Fréchet for side −1."""
+
+    power: Array
+    scale: Array
+    side: float = 1.0
+
+    @classmethod
+    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> WeibullLaw:
+        def excess(power: Array) -> Array:  # 1 + cv² = Γ(1 + 2p)/Γ(1 + p)²
+            spread = special.gammaln(1 + 2 * side * power) - 2 * special.gammaln(1 + side * power)
+            return np.sqrt(np.maximum(spread, 0.0)) - np.sqrt(np.log1p((sd / mean) ** 2))
+
+        power = increasing_root(excess, 0.0, 50.0 if side > 0 else 0.5)
+        return cls(power, mean / special.gamma(1 + side * power), side)
+
+    def with_moments(self, mean: Array, sd: Array) -> Law:
+        return self.matching(mean, sd, self.side)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.scale * np.exp(self.side * self.power * _normal.to_log_exponential(self.side * z))
+
+    def to_normal(self, x: Array) -> Array:
+        log_ratio = np.log(np.maximum(x, 0.0) / self.scale)
+        return self.side * _normal.from_log_exponential(self.side * log_ratio / self.power)
+
+
+@dataclass
+class GEVLaw(Law):
+    mu: Array
+    sigma: Array
+    xi: Array
+
+    def from_normal(self, z: Array) -> Array:
+        gumbel = -_normal.to_log_exponential(-z)
+        return self.mu + self.sigma * gumbel * special.exprel(self.xi * gumbel)
+
+    def to_normal(self, x: Array) -> Array:
+        reduced = (x - self.mu) / self.sigma
+        gumbel = np.where(self.xi == 0, reduced, np.log1p(np.maximum(self.xi * reduced, -1.0)) / self.xi)
+        return -_normal.from_log_exponential(-gumbel)
+
+
+@dataclass
+class UniformLaw(Law):
+    lower: Array
+    upper: Array
+
+    def from_normal(self, z: Array) -> Array:
+        inset = (self.upper - self.lower) * special.ndtr(-np.abs(z))
+        return np.where(z > 0, self.upper - inset, self.lower + inset)
+
+    def to_normal(self, x: Array) -> Array:
+        width = self.upper - self.lower
+        return from_tails(np.clip((x - self.lower) / width, 0, 1), np.clip((self.upper - x) / width, 0, 1))
+
+
+class DensityStepLaw(Law):
+    """A law whose density is far cheaper than its quantile function."""
+
+    def log_density(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def step(self, z: Array, x: Array, h: float) -> Array:
+        slope = np.exp(_normal.log_pdf(z) - self.log_density(x))  # dx/dz = φ(z)/f(x)
+        return x + h * slope if np.all(np.isfinite(slope)) else self.from_normal(z + h)
+
+
+@dataclass
+class GammaLaw(DensityStepLaw):
+    shape: Array
+    scale: Array
+
+    @classmethod
+    def matching(cls, mean: Array, sd: Array) -> GammaLaw:
+        return cls((mean / sd) ** 2, sd**2 / mean)
+
+    def with_moments(self, mean: Array, sd: Array) -> Law:
+        return self.matching(mean, sd)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.scale * by_tail(z, special.gammaincinv, special.gammainccinv, self.shape)
+
+    def to_normal(self, x: Array) -> Array:
+        reduced = np.maximum(x, 0.0) / self.scale
+        return from_tails(special.gammainc(self.shape, reduced), special.gammaincc(self.shape, reduced))
+
+    def log_density(self, x: Array) -> Array:
+        reduced = x / self.scale
+        return (self.shape - 1) * np.log(reduced) - reduced - special.gammaln(self.shape) - np.log(self.scale)
+
+
+def beta_quantile(a: Array, b: Array, p: Array) -> Array:
+    """SciPy's inverse fails for some tiny p. There the first term of I(x) = xᵃ/(a·B(a, b)) + … is exact."""
+    leading = np.exp((np.log(p) + np.log(a) + special.betaln(a, b)) / a)
+    return np.where(leading * (1 + b) < 1e-13, leading, special.betaincinv(a, b, p))
+
+
+def _upper_beta_quantile(a: Array, b: Array, p: Array) -> Array:
+    x = 1 - beta_quantile(b, a, p)
+    cancelled = x < 1e-3
+    x[cancelled] = special.betainccinv(a[cancelled], b[cancelled], p[cancelled])
+    return x
+
+
+@dataclass
+class BetaLaw(DensityStepLaw):
+    a: Array
+    b: Array
+    lower: Array = 0.0
+    upper: Array = 1.0
+
+    @classmethod
+    def matching(cls, mean: Array, sd: Array, lower: Array = 0.0, upper: Array = 1.0) -> BetaLaw:
+        share = (mean - lower) / (upper - lower)
+        total = (mean - lower) * (upper - mean) / sd**2 - 1
+        return cls(share * total, (1 - share) * total, lower, upper)
+
+    def with_moments(self, mean: Array, sd: Array) -> Law:
+        return self.matching(mean, sd, self.lower, self.upper)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.lower + (self.upper - self.lower) * by_tail(z, beta_quantile, _upper_beta_quantile, self.a, self.b)
+
+    def _shares(self, x: Array) -> tuple[Array, Array]:
+        width = self.upper - self.lower
+        return np.clip((x - self.lower) / width, 0, 1), np.clip((self.upper - x) / width, 0, 1)
+
+    def to_normal(self, x: Array) -> Array:
+        below, above = self._shares(x)
+        return from_tails(special.betainc(self.a, self.b, below), special.betainc(self.b, self.a, above))
+
+    def log_density(self, x: Array) -> Array:
+        below, above = self._shares(x)
+        kernel = (self.a - 1) * np.log(below) + (self.b - 1) * np.log(above)
+        return kernel - special.betaln(self.a, self.b) - np.log(self.upper - self.lower)
+
+
+def _student_quantile(nu: Array, p: Array) -> Array:
+    share = np.exp((np.log(nu * p) + special.betaln(nu / 2, 0.5)) / nu)  # the leading term of √(ν/(ν + t²))
+    return np.where(share < 1e-7, -np.sqrt(nu) / share, special.stdtrit(nu, p))
+
+
+@dataclass
+class StudentLaw(DensityStepLaw):
+    nu: Array
+    mu: Array
+    sigma: Array
+
+    def from_normal(self, z: Array) -> Array:
+        return self.mu - self.sigma * np.sign(z) * _student_quantile(self.nu, special.ndtr(-np.abs(z)))
+
+    def to_normal(self, x: Array) -> Array:
+        t = (x - self.mu) / self.sigma
+        return -np.sign(t) * special.ndtri(special.stdtr(self.nu, -np.abs(t)))
+
+    def log_density(self, x: Array) -> Array:
+        kernel = -(self.nu + 1) / 2 * np.log1p(((x - self.mu) / self.sigma) ** 2 / self.nu)
+        return kernel - special.betaln(self.nu / 2, 0.5) - np.log(self.sigma * np.sqrt(self.nu))

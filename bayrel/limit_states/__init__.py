@@ -1,0 +1,1 @@
+"""Calling g: argument matching, systems, executors and the cache."""

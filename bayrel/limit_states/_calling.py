@@ -1,0 +1,61 @@
+"""One call of the user's function, and the checks on what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayrel._errors import ModelError
+from bayrel._types import Array
+
+
+@dataclass(frozen=True)
+class ByName:
+    """A function called with a mapping. It can be pickled wherever the function can."""
+
+    function: Callable[..., Any]
+    positional: tuple[str, ...]
+
+    def __call__(self, arguments: Mapping[str, Any]) -> Any:
+        with np.errstate(all="ignore"):
+            if not self.positional:
+                return self.function(**arguments)
+            keywords = {name: value for name, value in arguments.items() if name not in self.positional}
+            return self.function(*(arguments[name] for name in self.positional if name in arguments), **keywords)
+
+
+def as_values(returned: Any) -> Array:
+    """What g returned, as floats."""
+    values = np.ma.filled(returned.astype(float), np.nan) if np.ma.isMaskedArray(returned) else np.asarray(returned)
+    if values.dtype.kind == "b":
+        raise ModelError("g returned True or False. Return a margin such as R - S, which is ≤ 0 at failure.")
+    if values.dtype.kind == "c":
+        return np.where(values.imag == 0, values.real, np.nan)
+    if values.dtype.kind not in "fiu":
+        raise ModelError(f"g returned {returned!r:.60}. Return a number, which is ≤ 0 at failure.")
+    return values.astype(float, copy=False)
+
+
+def as_value(returned: Any) -> float:
+    """What g returned for one point."""
+    values = as_values(returned)
+    if values.size != 1:
+        raise ModelError(
+            f"g returned {values.size} values for one point. Return one. "
+            "For several failure modes, give a function for each to br.series or br.parallel."
+        )
+    return float(values.reshape(()))
+
+
+def point(arguments: Mapping[str, Array], at: Any) -> dict[str, Any]:
+    """A copy of the arguments at one point, as NumPy scalars and vectors, or at a slice of points."""
+    return {name: value[..., at].copy()[()] for name, value in arguments.items()}
+
+
+def count(arguments: Mapping[str, Array]) -> int:
+    return next(iter(arguments.values())).shape[-1]
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"[:500]

@@ -1,0 +1,137 @@
+"""A limit state evaluated at many points, in whichever way it can be called."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayrel._errors import ModelError
+from bayrel._types import Array
+from bayrel.limit_states._calling import ByName, as_value, as_values, count, describe, point
+from bayrel.limit_states._limit_state import LimitState, Signature
+
+# Batched and single calls may round differently, most of all in single precision.
+_AGREEMENT = 1e-6
+
+
+class Evaluator:
+    """Lives for one analysis. Calling it gives g at each point, and the message of each point that raised."""
+
+    def __init__(self, limit_state: LimitState, names: Sequence[str], title: str = "g"):
+        self.names, self.title = tuple(names), title
+        self.notes: list[str] = []
+        self.vectorized = limit_state._vectorized
+        self.has_gradient = limit_state._gradient is not None
+        self._limit_state = limit_state
+        self._call = ByName(limit_state._function, limit_state._signature.positional)
+        self._may_change_arguments = True
+
+    def probe(self, arguments: Mapping[str, Array]) -> Array:
+        """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the values."""
+        size = count(arguments)
+        singles, raised = np.full(size, np.nan), []
+        for at in range(size):
+            try:
+                singles[at] = self._single(point(arguments, at))
+            except ModelError:
+                raise
+            except Exception as error:
+                raised.append(error)
+        given = point(arguments, slice(None))
+        try:
+            batched = as_values(self._call(given))
+        except Exception as error:
+            if len(raised) == size:
+                message = (
+                    f"{self.title} raised at every point tried ({describe(raised[0])}). Check it at the mean values."
+                )
+                raise ModelError(message) from raised[0]
+            self._go_pointwise(f"cannot take arrays ({describe(error)})")
+            return singles
+        scale = np.max(np.abs(singles[np.isfinite(singles)]), initial=0.0)
+        tolerance = _AGREEMENT * np.minimum(scale, 1e3 * np.abs(singles)) + 1e-12 * scale
+        if batched.size == size and np.all(_agree(batched.ravel(), singles, tolerance)):
+            self.vectorized = True
+            self._may_change_arguments = not all(np.array_equal(given[name], arguments[name]) for name in given)
+        elif batched.size == 1 and np.all(singles == batched.ravel()):
+            self.vectorized = False  # constant here, perhaps not elsewhere
+        else:
+            self._go_pointwise("gives other values for a batch than for its points one by one")
+        return singles
+
+    def _single(self, arguments: Mapping[str, Array]) -> float:
+        try:
+            return as_value(self._call(arguments))
+        except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
+            # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
+            return as_value(self._call({name: np.array(value)[..., None] for name, value in arguments.items()}))
+
+    def _go_pointwise(self, reason: str) -> None:
+        self.vectorized = False
+        self.notes.append(
+            f"{self.title} {reason}, so it is called point by point, which is slow. Write it with NumPy's elementwise "
+            "functions (np.exp, np.where, np.maximum), or wrap it in br.LimitState(g, vectorized=False)."
+        )
+
+    def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
+        if self.vectorized:
+            return self._batched(arguments)
+        values, messages = np.full(count(arguments), np.nan), {}
+        single = self._single if self._limit_state._vectorized is None else lambda at: as_value(self._call(at))
+        for at in range(len(values)):
+            try:
+                values[at] = single(point(arguments, at))
+            except ModelError:
+                raise
+            except Exception as error:
+                messages[at] = describe(error)
+        return values, messages
+
+    def _batched(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
+        size = count(arguments)
+        try:
+            returned = self._call(point(arguments, slice(None)) if self._may_change_arguments else arguments)
+        except Exception as error:
+            if size == 1:
+                return np.full(1, np.nan), {0: describe(error)}
+            # Halving finds the points that raise and keeps the others.
+            half = size // 2
+            (left, early), (right, late) = (
+                self._batched(point(arguments, at)) for at in (slice(half), slice(half, None))
+            )
+            return np.concatenate([left, right]), early | {half + at: message for at, message in late.items()}
+        values = as_values(returned)
+        if values.size != size:
+            raise ModelError(
+                f"{self.title} returned the shape {values.shape} for {size} points. "
+                "Return one value for each point, or wrap it in br.LimitState(g, vectorized=False)."
+            )
+        return values.reshape(size), {}
+
+    def gradient(self, arguments: Mapping[str, Array], wanted: Sequence[str], defined: Array) -> dict[str, Array]:
+        """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""
+        function = self._limit_state._gradient
+        assert function is not None
+        signature = Signature.of(function)
+        taken = [name for name in self.names if signature.open or name in signature.required + signature.optional]
+        call = ByName(function, signature.positional)
+        result = {name: np.full(arguments[name].shape, np.nan) for name in wanted}
+        for at in [defined] if self.vectorized and len(defined) else defined:
+            derivatives = self._by_name(call(point({name: arguments[name] for name in taken}, at)), wanted)
+            for name in wanted:
+                result[name][..., at] = derivatives[name]
+        return result
+
+    def _by_name(self, returned: Any, wanted: Sequence[str]) -> Mapping[str, Array]:
+        if isinstance(returned, Mapping):
+            if set(wanted) <= set(returned):
+                return returned
+        elif len(wanted) == 1 and not isinstance(returned, list | tuple):
+            return {wanted[0]: returned}
+        elif np.iterable(returned) and len(returned) in (len(self.names), len(wanted)):
+            return dict(zip(self.names if len(returned) == len(self.names) else wanted, returned, strict=True))
+        raise ModelError(f"gradient returned {returned!r:.60}. Return a derivative for each of {', '.join(wanted)}.")
+
+
+def _agree(first: Array, second: Array, tolerance: Array) -> Array:
+    return (first == second) | (np.abs(first - second) <= tolerance) | (np.isnan(first) & np.isnan(second))

@@ -1,0 +1,86 @@
+"""A limit-state function, with what is known about how to call it."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from bayrel._errors import ModelError, check_positive
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The names that a function takes. `open` means that it has `**kwargs`."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    positional: tuple[str, ...]
+    open: bool
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "Signature":
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"The arguments of {function!r:.60} cannot be read. Wrap it in a function.") from error
+        named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+        is_open = any(each.kind is each.VAR_KEYWORD for each in parameters)
+        if not named and not is_open:
+            raise ModelError("g names no arguments. Name one for each input that it uses, as in lambda R, S: R - S.")
+        # What `functools.partial` has bound was chosen on purpose, so an input of the same name does not replace it.
+        bound = getattr(function, "keywords", None) or {}
+        return cls(
+            required=tuple(each.name for each in named if each.default is each.empty),
+            optional=tuple(each.name for each in named if each.default is not each.empty and each.name not in bound),
+            positional=tuple(each.name for each in named if each.kind is each.POSITIONAL_ONLY),
+            open=is_open,
+        )
+
+
+class LimitState:
+    """A function g, with failure where g ≤ 0, and what is known about it. A plain function works without this.
+
+    Args:
+        g: Its arguments are matched to the inputs by name.
+        vectorized: Whether g takes arrays, with the batch on the last axis. By default a probe finds out, except
+            with an `executor` or a `cache`, where g is taken to be costly and is called point by point.
+        gradient: A function of the same arguments that returns ∂g/∂x, as a dict by name or in the arguments' order.
+        executor: A `concurrent.futures` executor or a Dask client, over which the points of each step are spread.
+        cache: The path of an SQLite file that keeps every evaluation, so that a later run need not repeat it.
+        timeout: The seconds that one call on the executor may take.
+        version: A label that is part of the cache's key. Change it when g changes in a way that its code and the
+            values it refers to do not show, such as a new release of an external program.
+    """
+
+    def __init__(
+        self,
+        g: Callable[..., Any],
+        *,
+        vectorized: bool | None = None,
+        gradient: Callable[..., Any] | None = None,
+        executor: Any = None,
+        cache: str | os.PathLike[str] | None = None,
+        timeout: float | None = None,
+        version: str | None = None,
+    ):
+        for name, function in {"g": g, "gradient": gradient or g}.items():
+            if not callable(function):
+                raise ModelError(
+                    f"{name} is {function!r:.60}. Give a function of the inputs, such as lambda R, S: R - S."
+                )
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ModelError(f"executor is {executor!r:.60}. Give a concurrent.futures executor or a Dask client.")
+        if timeout is not None:
+            check_positive("timeout", timeout)
+            if executor is None:
+                raise ModelError("A timeout needs an executor to watch the call from outside. Give one.")
+        self._function, self._signature, self._gradient = g, Signature.of(g), gradient
+        self._vectorized, self._executor, self._cache = vectorized, executor, cache
+        self._timeout, self._version = timeout, version
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._function(*args, **kwargs)
+
+    def __repr__(self) -> str:
+        return f"LimitState({getattr(self._function, '__name__', self._function)})"

@@ -1,0 +1,140 @@
+"""Limit states made of components."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayrel._errors import ModelError, check_count, unknown_name
+from bayrel._types import Array
+
+MOST_CUT_SETS = 256
+MOST_IN_A_CUT_SET = 32
+# The expansion is given up at this size, before redundant sets are removed.
+_MOST_CANDIDATES = 8 * MOST_CUT_SETS
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Fails when at least `k` of `parts` fail. A part is a component's name or another gate."""
+
+    k: int
+    parts: tuple[Gate | str, ...]
+
+    def renamed(self, rename: Callable[[str], Gate | str]) -> Gate:
+        return Gate(
+            self.k, tuple(rename(part) if isinstance(part, str) else part.renamed(rename) for part in self.parts)
+        )
+
+    def margin(self, values: Mapping[str, Array]) -> Array:
+        """The k-th least margin, which is ≤ 0 exactly when the gate fails. NaN where any part is NaN."""
+        parts = np.stack([values[part] if isinstance(part, str) else part.margin(values) for part in self.parts])
+        if self.k in (1, len(parts)):
+            return parts.min(axis=0) if self.k == 1 else parts.max(axis=0)
+        return np.where(np.isnan(parts).any(axis=0), np.nan, np.partition(parts, self.k - 1, axis=0)[self.k - 1])
+
+    def cut_sets(self) -> list[frozenset[str]] | None:
+        """The minimal cut sets, or None if there are too many."""
+        options = [[frozenset([part])] if isinstance(part, str) else part.cut_sets() for part in self.parts]
+        if any(each is None for each in options) or math.comb(len(options), self.k) > _MOST_CANDIDATES:
+            return None
+        candidates: list[frozenset[str]] = []
+        for chosen in itertools.combinations([each or [] for each in options], self.k):
+            if len(candidates) + math.prod(map(len, chosen)) > _MOST_CANDIDATES:
+                return None
+            candidates += [frozenset().union(*sets) for sets in itertools.product(*chosen)]
+        minimal: list[frozenset[str]] = []
+        for candidate in sorted(candidates, key=len):
+            if not any(smaller <= candidate for smaller in minimal):
+                minimal.append(candidate)
+        return minimal if len(minimal) <= MOST_CUT_SETS and len(minimal[-1]) <= MOST_IN_A_CUT_SET else None
+
+
+class System:
+    """A system that fails when all the components of any one cut set fail. It goes wherever g goes.
+
+    Args:
+        components: A limit state or a system for each name.
+        cut_sets: Lists of names, such as `[["a"], ["b", "c"]]`.
+    """
+
+    def __init__(self, components: Mapping[str, Any], cut_sets: Iterable[Sequence[str]]):
+        _check(components)
+        sets = list(cut_sets)
+        if not sets or any(isinstance(each, str) or not len(each) for each in sets):
+            raise ModelError(f"cut_sets is {sets!r:.80}. Give lists of names, such as [['a'], ['b', 'c']].")
+        used = [name for each in sets for name in each]
+        for name in used:
+            if name not in components:
+                raise unknown_name("The component", name, components)
+        if unused := [name for name in components if name not in used]:
+            raise ModelError(f"No cut set holds {', '.join(unused)}. Add it to one, or remove the component.")
+        self._assemble(components, Gate(1, tuple(Gate(len(set(each)), tuple(dict.fromkeys(each))) for each in sets)))
+
+    def _assemble(self, components: Mapping[str, Any], gate: Gate) -> None:
+        """Inner systems' components keep their names, with a prefix where one name has two meanings."""
+        meanings: dict[str, set[int]] = {}
+        for name, part in components.items():
+            for leaf, function in (part._components if isinstance(part, System) else {name: part}).items():
+                meanings.setdefault(leaf, set()).add(id(function))
+        self._components: dict[str, Any] = {}
+
+        def leaf_named(name: str, function: Any) -> str:
+            self._components[name] = function
+            return name
+
+        def expand(name: str) -> Gate | str:
+            part = components[name]
+            if not isinstance(part, System):
+                return leaf_named(name, part)
+            return part._gate.renamed(
+                lambda leaf: leaf_named(leaf if len(meanings[leaf]) == 1 else f"{name}.{leaf}", part._components[leaf])
+            )
+
+        expanded = {name: expand(name) for name in components}
+        self._gate: Gate = gate.renamed(expanded.__getitem__)
+
+    def __repr__(self) -> str:
+        return _describe(self._gate)
+
+
+def _describe(part: Gate | str) -> str:
+    if isinstance(part, str):
+        return part
+    inner = ", ".join(map(_describe, part.parts))
+    if len(part.parts) == 1:
+        return inner
+    return {1: f"series({inner})", len(part.parts): f"parallel({inner})"}.get(part.k, f"k_of_n({part.k}, {inner})")
+
+
+def _check(components: Mapping[str, Any]) -> None:
+    if not isinstance(components, Mapping) or not components:
+        raise ModelError("A system needs named components, as in br.series(sliding=g1, overturning=g2).")
+    for name, part in components.items():
+        if not (callable(part) or isinstance(part, System | str) or hasattr(part, "owner")):
+            raise ModelError(f"The component {name!r} is {part!r:.60}. Give a limit state or a system.")
+
+
+def k_of_n(k: int, /, **components: Any) -> System:
+    """A system that fails when at least `k` of its components fail."""
+    _check(components)
+    if check_count("k", k) > len(components):
+        raise ModelError(f"k is {k}, but there are only {len(components)} components. Give a k that can be reached.")
+    system = System.__new__(System)
+    system._assemble(components, Gate(int(k), tuple(components)))
+    return system
+
+
+def series(**components: Any) -> System:
+    """A system that fails when any component fails."""
+    return k_of_n(1, **components)
+
+
+def parallel(**components: Any) -> System:
+    """A system that fails when all its components fail."""
+    return k_of_n(len(components), **components)

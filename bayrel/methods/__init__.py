@@ -1,0 +1,1 @@
+"""The public analyses: flatten the batch, run a solver, label the result."""

@@ -1,0 +1,82 @@
+"""The first-order reliability method."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayrel._types import Array
+from bayrel.inputs._inputs import Inputs
+from bayrel.methods._analysis import Analysis
+from bayrel.methods._problem import BoundProblem
+from bayrel.methods._result import Result
+from bayrel.solvers import _normal
+from bayrel.solvers._form import find_design_points
+from bayrel.solvers._problem import dot
+from bayrel.solvers._search import Found
+from bayrel.solvers._tracks import RELEVANT_GAP
+
+# Other modes matter when they add this share to pf.
+_MATTERS = 0.1
+
+
+def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = True) -> xr.Dataset:
+    """The Hasofer–Lind index β, the signed distance to the nearest design point, for every member of the batch.
+
+    Args:
+        g: A function whose arguments name inputs, a `LimitState` or a system. Failure is g ≤ 0.
+        inputs: The joint distribution.
+        search: Look for every mode. False saves calls of a costly g, but the point found may not be the nearest.
+        progressbar: Show progress once the run has taken a few seconds.
+
+    Returns:
+        `beta`, `pf`, `status`, `n_calls` and `n_design_points`, which counts those within 1 of the nearest one's
+        distance. Along `input`: `design_point`, `u`, `alpha` and `importance`. A system has other variables, which
+        the page on systems lists.
+    """
+    analysis = Analysis(g, inputs)
+    result = Result(analysis, "form", {"search": search})
+
+    def solve(problem: BoundProblem) -> dict[str, Array]:
+        return nearest_of(find_design_points(problem, wide=search))
+
+    solved = analysis.run(solve, progressbar=progressbar)
+    add_nearest(result, solved)
+    return result.finish(solved["beta"], solved["status"])
+
+
+def nearest_of(found: Found) -> dict[str, Array]:
+    """Each member's nearest point, and what the others would add to its probability."""
+    points, size = found.points, len(found.status)
+    beta, alpha, kind = points.padded(size, 1)
+    others = points[points.ranks() > 0]
+    own, added = np.abs(beta[0, others.owner]), np.zeros(size)
+    if len(others):
+        overlap = _normal.both_exceed(own, np.abs(others.beta), dot(alpha[:, 0, others.owner], others.alpha))
+        added = np.bincount(others.owner, (special.ndtr(-np.abs(others.beta)) - overlap) / special.ndtr(-own), size)
+    close = np.bincount(others.owner[np.abs(others.beta) < own + RELEVANT_GAP], minlength=size)
+    return {
+        "beta": beta[0], "alpha": alpha[:, 0], "kind": kind[0], "status": found.status, "added": added,
+        "count": close + np.isfinite(beta[0]), "undefined": found.undefined,
+    }  # fmt: skip
+
+
+def add_nearest(result: Result, solved: dict[str, Array]) -> None:
+    with np.errstate(all="ignore"):
+        result.add_directions(solved["beta"], solved["alpha"])
+    result.add("n_design_points", solved["count"])
+    result.note_where(
+        solved["added"] > _MATTERS,
+        f"Other design points add more than {_MATTERS:.0%} to pf{{where}}, and β counts only the nearest. "
+        "Use br.reliability for the whole pf, or br.design_points to see them.",
+    )
+    note_undefined(result, solved)
+
+
+def note_undefined(result: Result, solved: dict[str, Array]) -> None:
+    result.note_where(
+        solved["undefined"] < np.abs(solved["beta"]),
+        "g is NaN or raises at points likelier than the design point{where}, and β takes them to be on the origin's "
+        "side. Define g there, or use br.reliability with nan='fail' or nan='safe'.",
+    )

@@ -1,0 +1,1 @@
+"""Predictive values, tables, plots, the HTML report and files."""

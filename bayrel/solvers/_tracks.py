@@ -1,0 +1,103 @@
+"""Modes found on pilot members, carried to all the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayrel._types import Array
+from bayrel.solvers import _curvature
+from bayrel.solvers._corners import descend_to_corner
+from bayrel.solvers._descent import descend
+from bayrel.solvers._points import Kind, Points
+from bayrel.solvers._problem import Problem, crossed, dot, unit
+from bayrel.solvers._rays import spread_directions
+from bayrel.solvers._rough import descend_roughly
+from bayrel.solvers._search import MOST_MODES
+
+# A mode further than this beyond the nearest one adds only a few percent to pf.
+RELEVANT_GAP = 1.0
+_TOLERANCE = 1e-3
+_SAME_TRACK = 0.75
+_RIDGE = 0.3
+_MOST_DIMENSIONS_FOR_HESSIAN = 40
+# Breaks the symmetry that could hold a descent on a saddle.
+_NUDGE = 0.02
+
+
+@dataclass(frozen=True)
+class Track:
+    """One mode, as seen on some pilots. A `common` one is followed in every member, the others where it shows."""
+
+    points: Points
+    common: bool
+
+    def predict(self, features: Array, members: Array) -> Array:
+        """The design point of `members`, by ridge regression on standardised features."""
+        known, u = features[:, self.points.owner], self.points.u
+        centre, middle = known.mean(axis=1, keepdims=True), u.mean(axis=1, keepdims=True)
+        known = known - centre
+        slopes = (u - middle) @ np.linalg.solve(known.T @ known + _RIDGE * np.eye(u.shape[1]), known.T)
+        low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
+        guess = middle + slopes @ (features.take(members, axis=1) - centre)
+        return np.clip(guess, low - 0.25 * (high - low), high + 0.25 * (high - low))
+
+
+def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
+    """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
+    gap = np.abs(points.beta) - points.distances(size)[points.owner]
+    left, tracks = np.ones(len(points), dtype=bool), []
+    while left.any() and len(tracks) < MOST_MODES:
+        leading = np.flatnonzero(left & (gap <= gap[left].min()))
+        seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
+        likeness = np.where(left, points.alpha[:, seed] @ points.alpha, -1.0)
+        order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
+        chosen = order[np.unique(points.owner[order], return_index=True)[1]]
+        left[chosen] = False
+        tracks.append(Track(points[chosen], 2 * np.count_nonzero(gap[chosen] < RELEVANT_GAP) > pilots))
+    return tracks
+
+
+def shows(problem: Problem, direction: Array, nearest: Array, side: Array) -> Array:
+    """Whether a mode may lie in `direction`: the surface is nearer there, or close and behind a ridge."""
+    towards, distance = unit(nearest)
+    far = distance + RELEVANT_GAP
+    ahead = problem.value((direction * far)[:, None])[0]
+    result = crossed(ahead, side)
+    at = np.flatnonzero(result)
+    if len(at):
+        between = unit(direction + towards)[0] * far
+        values = problem.take(at).value(np.stack([between, direction * distance], axis=1).take(at, axis=2))
+        result[at] = ~(side[at] * values[0] <= side[at] * ahead[at]) | crossed(values[1], side[at])
+    return result
+
+
+def follow(problem: Problem, members: Array, track: Track, start: Array, side: Array) -> Points:
+    """The point that each of `members` reaches from its predicted start. `side` belongs to them."""
+    part, kinds = problem.take(members), track.points.kind
+    start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
+    if np.mean(kinds == Kind.ROUGH) > 0.25:
+        return descend_roughly(part, start, side).owned_by(members)
+    if np.mean(kinds == Kind.CORNER) > 0.25:
+        return descend_to_corner(part, start, side).owned_by(members)
+    inverse = _shared_inverse(problem, track.points) if len(members) > 4 * problem.dimension else None
+    points = descend(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
+    stalled = np.flatnonzero(~points.settled)
+    if len(stalled) and np.any(kinds == Kind.CORNER):
+        corners = descend_to_corner(part.take(stalled), points.u[:, stalled], side[stalled])
+        points.replace(stalled[corners.settled], corners[corners.settled])
+    return points.owned_by(members)
+
+
+def _shared_inverse(problem: Problem, points: Points) -> Array | None:
+    """The inverse of the Lagrangian's Hessian, I + βκ on the tangent plane, at the track's most typical point."""
+    n = problem.dimension
+    if not 1 < n <= _MOST_DIMENSIONS_FOR_HESSIAN:
+        return None
+    offsets = points.u - points.u.mean(axis=1, keepdims=True)
+    typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
+    matrix = _curvature.bending(problem.take(typical.owner), typical.u, typical.alpha).matrix[0]
+    if not np.all(np.isfinite(matrix)):
+        return None
+    curvature, directions = np.linalg.eigh(matrix)
+    axes = _curvature.from_tangent_frame(typical.alpha, np.eye(n)[:, 1:, None])[..., 0] @ directions
+    return np.eye(n) + (axes * (1 / np.maximum(1 + typical.beta * curvature, 0.2) - 1)) @ axes.T
