@@ -1,5 +1,8 @@
 """Structural and geotechnical reliability under Bayesian uncertainty."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from bayrel._errors import ModelError, ReliabilityWarning
 from bayrel._version import __version__
 from bayrel.inputs._families import (
@@ -24,3 +27,56 @@ from bayrel.limit_states._limit_state import LimitState
 from bayrel.limit_states._systems import System, k_of_n, parallel, series
 from bayrel.methods._form import form
 from bayrel.solvers._status import Status
+
+if TYPE_CHECKING:
+    from bayrel.bridge._from_draws import from_draws
+    from bayrel.bridge._from_pymc import from_pymc
+
+# These need PyMC, ArviZ, Matplotlib or scipy.stats, which take seconds to import.
+_ON_FIRST_USE = {
+    "from_draws": "bridge._from_draws",
+    "from_pymc": "bridge._from_pymc",
+}
+
+__all__ = [
+    "GEV",
+    "Beta",
+    "Exponential",
+    "Frechet",
+    "Gamma",
+    "Gumbel",
+    "GumbelMin",
+    "Inputs",
+    "LimitState",
+    "LogNormal",
+    "Maximum",
+    "ModelError",
+    "Normal",
+    "ReliabilityWarning",
+    "Status",
+    "StudentT",
+    "System",
+    "Truncated",
+    "Uniform",
+    "Vector",
+    "Weibull",
+    "__version__",
+    "form",
+    "from_draws",
+    "from_pymc",
+    "k_of_n",
+    "parallel",
+    "series",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "geo":
+        return importlib.import_module("bayrel.geo")
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'bayrel' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bayrel.{_ON_FIRST_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -12,7 +12,7 @@ from bayrel.inputs._laws import Law, by_tail
 from bayrel.solvers import _normal
 from bayrel.solvers._roots import increasing_root
 
-_LOG_LARGEST = 700.0
+_LOG_LARGEST = 300.0
 # Further than this from the z asked for, a quantile function has lost its tail.
 _ROUND_TRIP = 1e-5
 
@@ -20,7 +20,7 @@ _ROUND_TRIP = 1e-5
 def invert(law: Law, z: Array, lower: Array = -np.inf, upper: Array = np.inf) -> Array:
     """Solve `law.to_normal(x) = z` between two bounds, to relative precision at any magnitude of x."""
 
-    def expand(t: Array) -> Array:  # a signed logarithmic scale that covers every float
+    def expand(t: Array) -> Array:  # a signed logarithmic scale that covers 1e-130 to 1e130
         return np.sign(t) * np.exp(np.abs(t) - _LOG_LARGEST)
 
     def shrink(x: Array) -> Array:
@@ -122,7 +122,10 @@ class TailLaw(Law):
         return invert(self, z, self.lower, self.upper)
 
     def to_normal(self, x: Array) -> Array:
-        z = _normal.from_log_tails(*self.log_tails(x, *self.parameters))
+        log_cdf, log_sf = self.log_tails(x, *self.parameters)
+        # At the ends of the floats one tail may overflow to NaN, while the other is plainly 1.
+        log_cdf = np.where(np.isnan(log_cdf) & (log_sf > -1e-9), -np.inf, log_cdf)
+        z = _normal.from_log_tails(log_cdf, np.where(np.isnan(log_sf) & (log_cdf > -1e-9), -np.inf, log_sf))
         return np.where(x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, z))
 
 
@@ -155,3 +158,7 @@ class ScipyLaw(Law):
 
 class DiscreteLaw(ScipyLaw):
     discrete = True
+
+    def from_normal(self, z: Array) -> Array:
+        x = super().from_normal(z)
+        return x.astype(np.int64) if np.all(np.isfinite(x)) else x

@@ -65,10 +65,12 @@ class Parameters:
 
 
 def describe_values(values: Array, frame: Frame) -> str:
-    if np.size(values) == 1:
-        return f"{float(np.ravel(values)[0]):.6g}"
-    dims = [dim for dim, size in zip(frame.dims, np.shape(values)[-len(frame.dims) :], strict=True) if size > 1]
-    return f"{np.min(values):.4g}…{np.max(values):.4g} over {', '.join(dims)}"
+    low, high = np.min(values), np.max(values)
+    if low == high:
+        return f"{low:.6g}"
+    sizes = np.shape(values)[np.ndim(values) - len(frame.dims) :]
+    dims = [dim for dim, size in zip(frame.dims, sizes, strict=True) if size > 1]
+    return f"{low:.4g}…{high:.4g}" + (f" over {', '.join(dims)}" if dims else "")
 
 
 class Distribution:

@@ -134,7 +134,7 @@ class GEV(Distribution):
 
 
 class Gamma(Distribution):
-    """Gamma, from `mean` with `sd` or `cv`, from the shape `alpha` and the **rate** `beta`, or from `mu` and `sigma`."""
+    """Gamma, from `mean` with `sd` or `cv`, the shape `alpha` and the **rate** `beta`, or `mu` and `sigma`."""
 
     @_quiet
     def __init__(

@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayrel._errors import ModelError, check_choice, check_count, unknown_name
 from bayrel._types import Seed
-from bayrel.inputs import _display, _nataf, _points
+from bayrel.inputs import _display, _mixing, _nataf, _points
 from bayrel.inputs._correlation import Pairs, build_copula, stated_pairs
-from bayrel.inputs._frame import Frame
+from bayrel.inputs._frame import DRAW_DIMS, Frame
+from bayrel.inputs._origin import Origin
 from bayrel.inputs._transform import Transform
 from bayrel.inputs._variables import Constant, Variable, expand, is_random
 
 # Results use these names themselves.
 _RESERVED_DIMS = {"input", "input_2", "mode", "component", "direction", "beta", "pf", "u", "alpha", "status"}
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What the source of the inputs adds: its warnings, why some names are not offered, and a compiler for g."""
-
-    notes: tuple[str, ...] = ()
-    withheld: Mapping[str, str] = field(default_factory=dict)
-    compile: Callable[[Any, Inputs], tuple[Any, Inputs]] | None = None
 
 
 class Inputs:
@@ -55,6 +48,13 @@ class Inputs:
         self._stated = stated_pairs(correlation, correlation_kind, {})
         self._build(_expand_all(variables))
 
+    @classmethod
+    def _assemble(cls, variables: Mapping[str, Variable], pairs: list[Pairs], kind: str, origin: Origin) -> Inputs:
+        inputs = object.__new__(cls)
+        inputs._origin, inputs._kind, inputs._stated = origin, kind, pairs
+        inputs._build(_parents_first(variables))
+        return inputs
+
     def _build(self, variables: Mapping[str, Variable], solved: Inputs | None = None) -> None:
         """`solved` has the same random variables, so its copula serves where the batch is the same too."""
         self._variables = variables
@@ -79,11 +79,20 @@ class Inputs:
         changed._build(_parents_first({**self._variables, **changes}), self if same else None)
         return changed
 
-    def _require(self, what: str, name: str) -> None:
-        if name in self._origin.withheld and name not in self._variables:
+    def _having(self, what: str, name: str) -> Inputs:
+        """These inputs, with `name` added from their source if need be."""
+        if name in self._variables:
+            return self
+        if name in self._origin.withheld:
             raise ModelError(self._origin.withheld[name])
-        if name not in self._variables:
-            raise unknown_name(what, name, self._names)
+        if self._origin.source is None or name not in self._offered:
+            raise unknown_name(what, name, self._offered)
+        return self._origin.source.provide(name, self)
+
+    @property
+    def _offered(self) -> list[str]:
+        source = self._origin.source
+        return list(dict.fromkeys([*self._names, *(source.offered if source else ())]))
 
     @property
     def _names(self) -> list[str]:
@@ -93,6 +102,11 @@ class Inputs:
     def sizes(self) -> Mapping[str, int]:
         """The dimensions of the batch, with their lengths."""
         return MappingProxyType(dict(self._frame.sizes))
+
+    @property
+    def fit(self) -> pd.DataFrame | None:
+        """For variables fitted to draws: the law, its Kolmogorov distance, the ESS and the copula's misfit."""
+        return None if self._origin.fit is None else self._origin.fit.copy()
 
     @property
     def normal_correlation(self) -> xr.DataArray:
@@ -107,7 +121,34 @@ class Inputs:
 
     def assign(self, **variables: Any) -> Inputs:
         """A copy with these variables added or replaced."""
+        for name in set(variables) & set(self._origin.fixed):
+            raise ModelError(self._origin.fixed[name])
         return self._changed(_expand_all(variables))
+
+    def predictive(self, *, var_names: Sequence[str] = ()) -> Inputs:
+        """The draws collapsed into one Nataf model, whose marginals are the mixtures over draws.
+
+        The marginals are exact. Their dependence, which shared parameters add to, is taken as a Gaussian copula.
+
+        Args:
+            var_names: Per-draw parameters that g takes. They become basic variables. The others are dropped.
+        """
+        whole, names = self, [var_names] if isinstance(var_names, str) else list(var_names)
+        for name in names:
+            whole = whole._having("The parameter", name)
+        if not set(whole._frame.dims) & set(DRAW_DIMS):
+            return self
+        with np.errstate(all="ignore"):
+            variables, pairs = _mixing.mix(whole._variables, whole._transform, whole._frame, names)
+        reason = (
+            "{0!r} differs by draw, and was dropped with the draws. Keep it with inputs.predictive(var_names=[{0!r}])."
+        )
+        source = self._origin.source
+        lazy = source.parameters if source else ()
+        dropped = {name: reason.format(name) for name in [*whole._names, *lazy] if name not in variables}
+        return Inputs._assemble(
+            variables, pairs, self._kind, replace(self._origin, withheld={**self._origin.withheld, **dropped})
+        )
 
     def to_physical(self, u: Mapping[str, Any] | xr.DataArray) -> Any:
         """Map `{name: u}` in independent standard normal space to `{name: x}`.

@@ -96,6 +96,7 @@ class Conditional(Variable):
     """A random variable whose law is `make_law(*parents)`: one link of the Rosenblatt chain."""
 
     make_law: Callable[..., Law]
+    discrete: bool = False
 
 
 class Entry:

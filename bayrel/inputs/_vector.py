@@ -50,9 +50,7 @@ class Vector(Entry):
             known.append(("its labels", Frame({dim: len(self._labels)}, {dim: pd.Index(self._labels)})))
         elements = Frame.merge(known)
         if not known or elements.size < 1:
-            raise ModelError(
-                f"The vector {name!r} has no elements. Name one of its dimensions {frame.dims} as dim=, or give labels=."
-            )
+            raise ModelError(f"The vector {name!r} has no elements. Name one of {frame.dims} as dim=, or give labels=.")
         return elements
 
     def _matrix(self, name: str, dim: str, elements: Frame) -> Correlated:

@@ -91,6 +91,8 @@ class Evaluator:
         size = count(arguments)
         try:
             returned = self._call(point(arguments, slice(None)) if self._may_change_arguments else arguments)
+        except ModelError:
+            raise
         except Exception as error:
             if size == 1:
                 return np.full(1, np.nan), {0: describe(error)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +38,8 @@ class Analysis:
         self.transform = self.inputs._transform.restrict(name for each in self.margins.values() for name in each.names)
         if not self.transform.dimension:
             raise ModelError(f"g uses no basic variable. Name one of: {', '.join(self.inputs._transform.rows)}.")
+        cautions = self.inputs._origin.cautions
+        self.notes += [cautions[name] for name in self.transform.variables if name in cautions]
         self.discrete = [name for name, each in self.transform.variables.items() if _is_discrete(each)]
         if self.discrete and not sampling:
             raise ModelError(
@@ -58,17 +61,20 @@ class Analysis:
 
     def _evaluator(self, g: Any, title: str) -> Evaluator:
         if isinstance(g, str) or hasattr(g, "owner"):
-            if self.inputs._origin.compile is None:
-                raise ModelError(
-                    f"{title} is {g!r:.60}, which needs inputs from br.from_pymc. Otherwise give a function."
-                )
-            g, self.inputs = self.inputs._origin.compile(g, self.inputs)
+            if self.inputs._origin.source is None:
+                raise ModelError(f"{title} is {g!r:.60}. Give a function, or inputs from br.from_pymc.")
+            g, self.inputs = self.inputs._origin.source.compile(g, self.inputs)
         limit_state = g if isinstance(g, LimitState) else LimitState(g)
-        signature, offered = limit_state._signature, self.inputs._names
-        for name in signature.required:
-            self.inputs._require(f"{title}'s argument" if title.isidentifier() else f"{title}: the argument", name)
+        signature, offered = limit_state._signature, self.inputs._offered
         names = [*signature.required, *(name for name in signature.optional if name in offered)]
-        names += [name for name in offered if signature.open and name not in names]
+        for name in names:
+            self.inputs = self.inputs._having(
+                f"{title}'s argument" if title.isidentifier() else f"{title}: the argument", name
+            )
+        for name in offered if signature.open else ():
+            with suppress(ModelError):  # a Deterministic that these inputs cannot give
+                self.inputs = self.inputs._having(title, name)
+                names += [] if name in names else [name]
         if not names:
             raise ModelError(f"{title} uses no input. Name some of: {', '.join(offered)}.")
         return Evaluator(limit_state, names, title)
@@ -116,7 +122,7 @@ class Analysis:
 
 
 def _is_discrete(variable: Any) -> bool:
-    return isinstance(variable, Basic) and variable.law.discrete
+    return variable.law.discrete if isinstance(variable, Basic) else getattr(variable, "discrete", False)
 
 
 def _joined(parts: Iterable[Array]) -> Array:

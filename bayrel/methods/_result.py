@@ -77,23 +77,24 @@ class Result:
         arrays = {"alpha": slots, "importance": slope**2 / np.sum(slope**2, axis=0)}
         if beta is not None:
             u = slots * beta.reshape(-1, whole.size)
-            z = whole.correlate(u)
-            arrays = {"design_point": whole.stacked(z), "u": u, **arrays}
-            self._note_extrapolation(z[:, 0])
+            arrays = {"design_point": whole.stacked(whole.correlate(u)), "u": u, **arrays}
+            self.note_extrapolation(alpha.reshape(len(alpha), -1, whole.size)[:, 0] * beta.reshape(-1, whole.size)[0])
         for name, array in arrays.items():
             self.add(name, np.moveaxis(array.reshape(-1, *shape), 0, -2), *dims, "input")
         self.coords["input"] = whole.labels
 
-    def _note_extrapolation(self, z: Array) -> None:
-        whole = self._analysis.inputs._transform
-        for name in self._analysis.transform.rows:
-            variable = whole.variables[name]
-            if isinstance(variable, Basic) and np.isfinite(variable.reach):
-                self.note_where(
-                    np.any(np.abs(z[whole.rows[name]]) > variable.reach, axis=0),
-                    f"The design point lies far beyond the samples to which {name!r} was fitted{{where}}, so its tail "
-                    "is an assumption. Try other families to see how much β depends on it, or draw more samples.",
-                )
+    def note_extrapolation(self, u: Array) -> None:
+        """Warn where hardly any of the samples behind fitted variables lie as far out as the design point u."""
+        used = self._analysis.transform
+        reach = {
+            name: each.reach for name, each in used.variables.items() if isinstance(each, Basic) and each.reach < np.inf
+        }
+        if reach:
+            self.note_where(
+                np.linalg.norm(u[used.rows_of(reach)], axis=0) > min(reach.values()),
+                f"The design point lies far beyond the samples of {', '.join(reach)}{{where}}, so the fitted tail is "
+                "an assumption. Try other families to see how much β depends on it, or draw more samples.",
+            )
 
     def finish(self, beta: Array, status: Array, pf: Array | None = None, leading: Sequence[str] = ()) -> xr.Dataset:
         """`leading` names further dimensions of β and pf."""

@@ -102,7 +102,8 @@ def _carry(
     nearest, distance = beta[0] * alpha[:, 0], np.nan_to_num(np.abs(beta[0]), nan=np.inf)
     parts, stalled_at = [found.points], np.full(size, np.inf)
     first_round = len(found.points) == len(new)
-    for track in _tracks.tracks_of(new, size, len(pilots)):
+    tracks = _tracks.tracks_of(new, size, len(pilots))
+    for track in tracks:
         wanted = open_.copy()
         wanted[track.points.owner] = False
         members = np.flatnonzero(wanted)
@@ -117,10 +118,13 @@ def _carry(
             if not len(members):
                 continue
         ends = _tracks.follow(problem, members, track, start, side[members])
+        if len(tracks) > 1:
+            ends = Points.join(ends, _tracks.regain(problem, track, start, ends, side))
         lost = ends[~ends.settled]
         stalled_at[lost.owner] = np.fmin(stalled_at[lost.owner], norm(lost.u))
         parts.append(ends.facing(side))
         better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].owner]]
+        better = better[np.argsort(-np.abs(better.beta))] if len(tracks) > 1 else better  # the last one written stays
         nearest[:, better.owner], distance[better.owner] = better.u, np.abs(better.beta)
     found.points = Points.join(*parts).distinct()
     found.status[found.points.owner] = Status.OK

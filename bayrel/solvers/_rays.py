@@ -30,6 +30,14 @@ class Rays:
     promise: Array
     undefined: Array
 
+    def start(self, problem: Problem, ray: Array, owner: Array, side: Array) -> Array:
+        """Just beyond the surface, where the mode that the ray met governs G whatever its scale, or at the dip."""
+        direction, inner, outer = self.directions[:, ray, owner], self.inner[ray, owner], self.outer[ray, owner]
+        start, at = direction * self.radius[ray, owner], np.flatnonzero(np.isfinite(outer))
+        if len(at):
+            start[:, at] = just_beyond(problem.take(owner[at]), direction[:, at], inner[at], outer[at], side[owner[at]])
+        return start
+
     def pick(self, members: Array, count: int, allowed: Array) -> tuple[Array, Array]:
         """Up to `count` promising rays of each member, well apart, as indices of ray and member. None comes twice."""
         directions, every = self.directions[..., members], np.arange(len(members))
@@ -89,9 +97,8 @@ def _along(problem: Problem, directions: Array, radii: Array) -> Array:
     return problem.value(u.reshape(n, -1, size)).reshape(len(radii), count, size)
 
 
-def just_beyond(problem: Problem, rays: Rays, ray: Array, owner: Array, side: Array) -> Array:
-    """On each of these rays, which must cross, a point barely beyond the surface."""
-    inner, outer, direction = rays.inner[ray, owner], rays.outer[ray, owner], rays.directions[:, ray, owner]
-    radii = inner + (outer - inner) * np.linspace(0, 1, 13)[1:-1, None]
-    beyond = crossed(problem.take(owner).value(direction[:, None] * radii), side[owner])
+def just_beyond(problem: Problem, direction: Array, inner: Array, outer: Array, side: Array) -> Array:
+    """On one ray a member, which crosses between two radii, a point barely beyond the surface."""
+    radii = inner + (outer - inner) * np.linspace(0, 1, 9)[1:-1, None]
+    beyond = crossed(problem.value(direction[:, None] * radii), side)
     return direction * np.minimum(outer, np.min(np.where(beyond, radii, np.inf), axis=0))

@@ -18,6 +18,7 @@ _FIRST_STARTS, _LATER_STARTS, _ROUNDS = 3, 8, 8
 # A start this much further out than the best point is still worth the slower solvers.
 _WORTH_RESCUE = 1.5
 _RESCUES = 4
+_FARTHEST = 40.0
 _NEAR_ENOUGH_TO_MATTER = 7.0
 
 
@@ -41,14 +42,16 @@ def search_widely(problem: Problem, origin: Array) -> Found:
     ray, owner = rays.pick(every, _FIRST_STARTS, usable)
     trouble = []
     for round_ in range(_ROUNDS):
-        starts = Points.join(
-            Points.unsettled(rays.directions[:, ray, owner] * rays.radius[ray, owner]).owned_by(owner), extra
-        )
+        starts = Points.join(Points.unsettled(rays.start(problem, ray, owner, side)).owned_by(owner), extra)
         before = np.bincount(points.owner, minlength=size)
         points, ends, extra = _grow(problem, points, starts, side)
         # A descent that ends further out than a crossing on its own ray has walked over a jump.
         strayed = ~(np.abs(ends.beta[: len(ray)]) <= rays.outer[ray, owner])
         trouble.append((ray[strayed], owner[strayed]))
+        # Where G is flat beyond the surface, as max(g, 0) is, a descent has to come from the near side.
+        flat = np.flatnonzero(strayed & np.all(ends.u == starts.u, axis=0)[: len(ray)] & (rays.inner[ray, owner] > 0))
+        short = rays.directions[:, ray[flat], owner[flat]] * rays.inner[ray[flat], owner[flat]]
+        extra = Points.join(extra, Points.unsettled(short).owned_by(owner[flat]))
         modes = np.bincount(points.owner, minlength=size)
         fruitful = (modes > np.maximum(before, 1)) | (modes == 0) & (round_ == 0)
         ray, owner = _next_rays(rays, points, fruitful, usable & (modes < MOST_MODES), round_)
@@ -83,7 +86,7 @@ def _grow(problem: Problem, known: Points, starts: Points, side: Array) -> tuple
     """The known points with those reached from `starts`; where each start ended; and starts that leave saddles."""
     ends = descend(problem.take(starts.owner), starts.u).owned_by(starts.owner)
     reach = Points.join(known, ends.facing(side)).distances(problem.size)[ends.owner] + _WORTH_RESCUE
-    stalled = np.flatnonzero(~ends.settled & (norm(ends.u) > 0) & (norm(ends.u) < np.minimum(reach, 40.0)))
+    stalled = np.flatnonzero(~ends.settled & (norm(ends.u) > 0) & (norm(ends.u) < np.minimum(reach, _FARTHEST)))
     stalled = stalled[np.lexsort((norm(ends.u[:, stalled]), ends.owner[stalled]))]
     stalled = stalled[ends[stalled].ranks() < _RESCUES]
     if len(stalled):
@@ -129,7 +132,7 @@ def _cross_jumps(problem: Problem, points: Points, rays: _rays.Rays, ray: Array,
     ray, owner = np.concatenate([nearest[members], ray[open_]]), np.concatenate([members, owner[open_]])
     if not len(ray):
         return points
-    witness = _rays.just_beyond(problem, rays, ray, owner, side)
+    witness = rays.start(problem, ray, owner, side)
     coarse = np.bincount(points.owner, points.kind == Kind.ROUGH, minlength=size) > 0
     bound = np.full(size, np.inf)
     np.minimum.at(bound, owner, norm(witness) + np.where(coarse, 0.03, 1e-3)[owner])

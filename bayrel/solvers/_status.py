@@ -34,8 +34,8 @@ REMEDIES = {
     Status.TIMED_OUT: "g ran past its timeout. Allow it longer",
     Status.FLAT: "g has no slope at the start. Use br.form with search=True",
     Status.NOT_SMOOTH: "the design point is on a corner or a jump, so it has no curvature. Use br.reliability",
-    Status.FORMULA_UNDEFINED: "the formula does not hold at these curvatures. Use method='paraboloid' or br.reliability",
-    Status.POOR_FIT: "the fitted surface does not match g. Use br.form, or change the spread or the cross terms",
+    Status.FORMULA_UNDEFINED: "the formula fails at these curvatures. Use method='paraboloid' or br.reliability",
+    Status.POOR_FIT: "the fitted surface does not match g. Use br.form, or change spread or cross_terms",
     Status.NO_FAILURES_SEEN: (
         "no sample failed, so only the bound pf_upper is known. Raise max_calls, or use br.reliability"
     ),

@@ -10,7 +10,7 @@ from bayrel.solvers._corners import descend_to_corner
 from bayrel.solvers._descent import descend
 from bayrel.solvers._points import Kind, Points
 from bayrel.solvers._problem import Problem, crossed, dot, unit
-from bayrel.solvers._rays import spread_directions
+from bayrel.solvers._rays import just_beyond, spread_directions
 from bayrel.solvers._rough import descend_roughly
 from bayrel.solvers._search import MOST_MODES
 
@@ -86,6 +86,20 @@ def follow(problem: Problem, members: Array, track: Track, start: Array, side: A
         corners = descend_to_corner(part.take(stalled), points.u[:, stalled], side[stalled])
         points.replace(stalled[corners.settled], corners[corners.settled])
     return points.owned_by(members)
+
+
+def regain(problem: Problem, track: Track, start: Array, ends: Points, side: Array) -> Points:
+    """Descents that another mode drew away, tried again from beyond the surface. `side` covers the whole problem."""
+    direction = unit(start)[0]
+    at = np.flatnonzero(ends.settled & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
+    if len(at):
+        part, signs = problem.take(ends.owner[at]), side[ends.owner[at]]
+        at = at[shows(part, direction[:, at], ends.u[:, at], signs)]
+    if not len(at):
+        return ends[at]
+    members, reach = ends.owner[at], np.abs(ends.beta[at]) + RELEVANT_GAP
+    again = just_beyond(problem.take(members), direction[:, at], 0 * reach, reach, side[members])
+    return follow(problem, members, track, again, side[members])
 
 
 def _shared_inverse(problem: Problem, points: Points) -> Array | None:
