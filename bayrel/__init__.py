@@ -25,7 +25,15 @@ from bayrel.inputs._inputs import Inputs
 from bayrel.inputs._vector import Vector
 from bayrel.limit_states._limit_state import LimitState
 from bayrel.limit_states._systems import System, k_of_n, parallel, series
+from bayrel.methods._conversions import beta_for_period, beta_to_pf, pf_to_beta
+from bayrel.methods._design_points import design_points
 from bayrel.methods._form import form
+from bayrel.methods._fosm import fosm
+from bayrel.methods._reliability import reliability
+from bayrel.methods._response_surface import response_surface
+from bayrel.methods._samplers import importance_sampling, line_sampling, monte_carlo, subset_simulation
+from bayrel.methods._sensitivities import sensitivities
+from bayrel.methods._sorm import sorm
 from bayrel.solvers._status import Status
 
 if TYPE_CHECKING:
@@ -61,12 +69,25 @@ __all__ = [
     "Vector",
     "Weibull",
     "__version__",
+    "beta_for_period",
+    "beta_to_pf",
+    "design_points",
     "form",
+    "fosm",
     "from_draws",
     "from_pymc",
+    "importance_sampling",
     "k_of_n",
+    "line_sampling",
+    "monte_carlo",
     "parallel",
+    "pf_to_beta",
+    "reliability",
+    "response_surface",
+    "sensitivities",
     "series",
+    "sorm",
+    "subset_simulation",
 ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
@@ -166,7 +167,8 @@ def _by_logcdf(rv: Tensor) -> Recipe:
     def compiled(measure: Callable[..., Tensor]) -> Callable[..., Array] | None:
         value = pt.tensor(dtype="float64", shape=(1,) * rv.ndim)
         try:
-            expression = measure(rv, value, warn_rvs=False)
+            with warnings.catch_warnings(action="ignore"):
+                expression = measure(rv, value)
             # For a sum of two variables, PyMC gives the law of one at a random draw of the other.
             conditional = _graph.stray_random([expression], given)
             return None if conditional else _graph.compile_elementwise(expression, [value, *given])

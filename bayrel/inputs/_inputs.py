@@ -22,7 +22,10 @@ from bayrel.inputs._transform import Transform
 from bayrel.inputs._variables import Constant, Variable, expand, is_random
 
 # Results use these names themselves.
-_RESERVED_DIMS = {"input", "input_2", "mode", "component", "direction", "beta", "pf", "u", "alpha", "status"}
+_RESERVED_DIMS = {
+    "input", "input_2", "mode", "mode_2", "component", "component_2", "direction", "constant",
+    "beta", "pf", "u", "alpha", "status", "surface",
+}  # fmt: skip
 
 
 class Inputs:

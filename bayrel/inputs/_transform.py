@@ -142,6 +142,10 @@ class Transform:
 
         return self._evaluate(stepped)
 
+    def given(self, x: Array) -> dict[str, Array]:
+        """Every variable where the random ones take the stacked values x."""
+        return self._evaluate(lambda name, law: x[self.rows[name]])
+
     def scores(self, x: Mapping[str, Array]) -> Array:
         """The z at which the random variables take the values x."""
         parts = []

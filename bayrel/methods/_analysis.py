@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -49,6 +49,10 @@ class Analysis:
         with np.errstate(all="ignore"):
             self.margins = {title: self._probed(margin) for title, margin in self.margins.items()}
         self.problem = self.problem_of(self.margins["g"])
+
+    @property
+    def is_system(self) -> bool:
+        return self.problem.margin.gate is not None
 
     def problem_of(self, margin: Margin) -> BoundProblem:
         return BoundProblem(self.transform, margin, np.arange(self.frame.size), self.ledger)
@@ -116,9 +120,6 @@ class Analysis:
                 parts.append(solve(self.problem if len(block) == size else self.problem.take(block)))
                 self.bar.advance(len(block))
         return {name: _joined([part[name] for part in parts]) for name in parts[0]}
-
-    def evaluators(self) -> Iterator[Evaluator]:
-        return (each for margin in self.margins.values() for each in margin.evaluators.values())
 
 
 def _is_discrete(variable: Any) -> bool:

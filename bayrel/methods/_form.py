@@ -1,5 +1,6 @@
 """The first-order reliability method."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from bayrel._types import Array
 from bayrel.inputs._inputs import Inputs
 from bayrel.methods._analysis import Analysis
 from bayrel.methods._problem import BoundProblem
-from bayrel.methods._result import Result
+from bayrel.methods._result import Result, flag_attrs
+from bayrel.methods._system import modes_of, solve_system
 from bayrel.solvers import _normal
 from bayrel.solvers._form import find_design_points
+from bayrel.solvers._points import Kind
 from bayrel.solvers._problem import dot
 from bayrel.solvers._search import Found
 from bayrel.solvers._tracks import RELEVANT_GAP
@@ -32,11 +35,13 @@ def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = Tru
 
     Returns:
         `beta`, `pf`, `status`, `n_calls` and `n_design_points`, which counts those within 1 of the nearest one's
-        distance. Along `input`: `design_point`, `u`, `alpha` and `importance`. A system has other variables, which
-        the page on systems lists.
+        distance. `surface` says whether g is smooth at the point. Along `input`: `design_point`, `u`, `alpha` and
+        `importance`. A system has further variables, which the page on systems lists.
     """
     analysis = Analysis(g, inputs)
     result = Result(analysis, "form", {"search": search})
+    if analysis.is_system:
+        return solve_system(analysis, result, partial(modes_of, search=search), progressbar=progressbar)
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
         return nearest_of(find_design_points(problem, wide=search))
@@ -63,8 +68,8 @@ def nearest_of(found: Found) -> dict[str, Array]:
 
 
 def add_nearest(result: Result, solved: dict[str, Array]) -> None:
-    with np.errstate(all="ignore"):
-        result.add_directions(solved["beta"], solved["alpha"])
+    result.add_directions(solved["beta"], solved["alpha"])
+    result.add("surface", solved["kind"], attrs=flag_attrs(Kind))
     result.add("n_design_points", solved["count"])
     result.note_where(
         solved["added"] > _MATTERS,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,9 +51,6 @@ class Margin:
     def names(self) -> list[str]:
         return list(dict.fromkeys(name for each in self.evaluators.values() for name in each.names))
 
-    def only(self, component: str) -> Margin:
-        return Margin({component: self.evaluators[component]})
-
     def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
         values, messages = {}, {}
         for component, evaluator in self.evaluators.items():
@@ -82,6 +79,13 @@ class BoundProblem:
     def size(self) -> int:
         return len(self.members)
 
+    @property
+    def calls(self) -> Array:
+        return self.ledger.calls[self.members]
+
+    def of_component(self, name: str) -> BoundProblem:
+        return replace(self, margin=Margin({name: self.margin.evaluators[name]}))
+
     def take(self, members: Array) -> BoundProblem:
         return BoundProblem(self.transform.take(members), self.margin, self.members[members], self.ledger, self.nan)
 
@@ -102,7 +106,7 @@ class BoundProblem:
     def gradient(self, u: Array) -> tuple[Array, Array]:
         """Forward differences in z, where a step changes one variable alone, and then ∇ᵤ = Lᵀ∇_z."""
         value, gradient = np.empty(self.size), np.empty(u.shape)
-        exact = self.margin.gate is None and all(each.has_gradient for each in self.margin.evaluators.values())
+        exact = self.margin.gate is None and [each.has_gradient for each in self.margin.evaluators.values()] == [True]
         for part, members in self._parts(self.dimension + 1):
             stencil = part.transform.stencil(part.transform.correlate(u[:, None, members]), STEP)
             if exact:

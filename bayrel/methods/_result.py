@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,12 @@ from bayrel.methods._analysis import Analysis
 from bayrel.solvers._status import REMEDIES, Status
 
 _VERSIONS = f"bayrel {__version__}, numpy {np.__version__}, scipy {scipy.__version__}, xarray {xr.__version__}"
-_STATUS_MEANINGS = " ".join(status.name.lower() for status in Status)
 
 
-def status_attrs() -> dict[str, Any]:
-    return {"flag_values": np.array(list(Status), dtype=np.int8), "flag_meanings": _STATUS_MEANINGS}
+def flag_attrs(codes: type[IntEnum]) -> dict[str, Any]:
+    """The CF attributes that name the values of an integer variable."""
+    meanings = " ".join(code.name.lower() for code in codes)
+    return {"flag_values": np.array(list(codes), dtype=np.int8), "flag_meanings": meanings}
 
 
 def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) -> dict[str, str]:
@@ -64,7 +66,8 @@ class Result:
             frame = self._analysis.frame
             self.notes.append(text.replace("{where}", frame.locate(mask.reshape(frame.shape))))
 
-    def add_directions(self, beta: Array, alpha: Array, *dims: str) -> None:
+    @np.errstate(all="ignore")
+    def add_directions(self, beta: Array, alpha: Array, *dims: str, prefix: str = "", only: str = "") -> None:
         """α over all the inputs and the importance, from α over those that g uses. Then the point, given its β."""
         whole, used = self._analysis.inputs._transform, self._analysis.transform
         shape, slots = alpha.shape[1:], alpha.reshape(len(alpha), -1, whole.size)
@@ -80,7 +83,16 @@ class Result:
             arrays = {"design_point": whole.stacked(whole.correlate(u)), "u": u, **arrays}
             self.note_extrapolation(alpha.reshape(len(alpha), -1, whole.size)[:, 0] * beta.reshape(-1, whole.size)[0])
         for name, array in arrays.items():
-            self.add(name, np.moveaxis(array.reshape(-1, *shape), 0, -2), *dims, "input")
+            if name == (only or name):
+                self.add(prefix + name, np.moveaxis(array.reshape(-1, *shape), 0, -2), *dims, "input")
+        self.coords["input"] = whole.labels
+
+    def add_by_input(self, name: str, array: Array) -> None:
+        """An array over the variables that g uses, with 0 for the others."""
+        whole = self._analysis.inputs._transform
+        spread = np.repeat(0 * array[:1], whole.dimension, axis=0)
+        spread[whole.rows_of(self._analysis.transform.rows)] = array
+        self.add(name, spread, "input")
         self.coords["input"] = whole.labels
 
     def note_extrapolation(self, u: Array) -> None:
@@ -96,16 +108,16 @@ class Result:
                 "an assumption. Try other families to see how much β depends on it, or draw more samples.",
             )
 
-    def finish(self, beta: Array, status: Array, pf: Array | None = None, leading: Sequence[str] = ()) -> xr.Dataset:
-        """`leading` names further dimensions of β and pf."""
+    def finish(self, beta: Array, status: Array) -> xr.Dataset:
+        """An infinite β, as when no sample failed, is kept as a pf of 0 or 1 and is itself NaN."""
         analysis, ledger = self._analysis, self._analysis.ledger
         # g that raised shows to a solver as NaN.
         blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED)) & (ledger.trouble > 0)
         status = np.where(blamed, ledger.trouble, status).astype(np.int8)
         extra, self._variables = self._variables, {}
-        self.add("beta", beta, *leading)
-        self.add("pf", special.ndtr(-beta) if pf is None else pf, *leading)
-        self.add("status", status, attrs=status_attrs())
+        self.add("beta", np.where(np.isinf(beta), np.nan, beta))
+        self.add("pf", special.ndtr(-beta))
+        self.add("status", status, attrs=flag_attrs(Status))
         self.add("n_calls", ledger.calls)
         notes = [*failure_notes(status, analysis.frame), *self.notes]
         if ledger.messages:

@@ -27,10 +27,10 @@ def from_tangent_frame(alpha: Array, vectors: Array) -> Array:
     return vectors - mirror[:, None] * (dot(mirror[:, None], vectors) / np.abs(mirror[0]))
 
 
-def bending(problem: Problem, u: Array, alpha: Array, step: float = STEP) -> Bending:
-    """Central second differences along the tangents and along the sum of each pair of them."""
+def bending(problem: Problem, u: Array, alpha: Array, step: float = STEP, *, mixed: bool = True) -> Bending:
+    """Central second differences along the tangents and, if `mixed`, along the sum of each pair of them."""
     n, size = u.shape
-    first, second = np.triu_indices(n - 1)
+    first, second = np.triu_indices(n - 1) if mixed else np.diag_indices(n - 1)
     astride = problem.value(u[:, None] + step * alpha[:, None] * np.array([[0.0], [-1.0], [1.0]]))
     centre, slope = astride[0], (astride[1] - astride[2]) / (2 * step)
     tangents = step * from_tangent_frame(alpha, np.eye(n)[:, 1:, None])
@@ -41,7 +41,7 @@ def bending(problem: Problem, u: Array, alpha: Array, step: float = STEP) -> Ben
         values = problem.value(u[:, None] + np.concatenate([moves, -moves], axis=1))
         bends[start : start + chunk] = (values[: len(i)] + values[len(i) :] - 2 * centre) / (step**2 * slope)
     own = bends[first == second]
-    matrix = np.empty((size, n - 1, n - 1))
+    matrix = np.zeros((size, n - 1, n - 1))
     entries = np.where((first == second)[:, None], bends, 0.5 * (bends - own[first] - own[second]))
     matrix[:, first, second] = matrix[:, second, first] = entries.T
     return Bending(matrix, astride[1], astride[2])

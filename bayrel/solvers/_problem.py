@@ -50,9 +50,13 @@ def crossed(values: Array, side: Array) -> Array:
     return np.where(side > 0, values <= 0, values > 0)
 
 
+def axis_offsets(n: int) -> Array:
+    """The origin, a unit step up each axis and a unit step down each, shaped (coordinate, point, 1)."""
+    return np.concatenate([np.zeros((n, 1)), np.eye(n), -np.eye(n)], axis=1)[..., None]
+
+
 def wide_gradient(problem: Problem, u: Array, width: float) -> tuple[Array, Array]:
     """G and its central differences over ±width, which look past noise and rounding."""
     n = problem.dimension
-    offsets = np.concatenate([np.zeros((n, 1)), np.eye(n), -np.eye(n)], axis=1)
-    values = problem.value(u[:, None] + width * offsets[..., None])
+    values = problem.value(u[:, None] + width * axis_offsets(n))
     return values[0], (values[1 : n + 1] - values[n + 1 :]) / (2 * width)

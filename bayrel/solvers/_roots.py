@@ -38,3 +38,10 @@ def increasing_root(f: Callable[[Array], Array], lower: Array, upper: Array, *, 
         trusted = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi) & ~done
         share = np.where(trusted, np.clip(quadratic, margin, 1 - margin), 0.5)
     return root
+
+
+def damping(share: Array, previous: Array, move: Array) -> Array:
+    """Aitken's share of a fixed-point iteration's `move`, after `share` of the `previous` one was taken."""
+    change = move - previous
+    aitken = -share * np.sum(previous * change, axis=0) / np.sum(change**2, axis=0)
+    return np.where(aitken > 0, np.clip(aitken, 0.05, 1.0), 1.0)

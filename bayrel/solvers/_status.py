@@ -32,7 +32,7 @@ REMEDIES = {
     ),
     Status.RAISED: "g raised an exception. Mend g, or bound the inputs with br.Truncated",
     Status.TIMED_OUT: "g ran past its timeout. Allow it longer",
-    Status.FLAT: "g has no slope at the start. Use br.form with search=True",
+    Status.FLAT: "g has no slope at the centre of the inputs. Use br.form with search=True",
     Status.NOT_SMOOTH: "the design point is on a corner or a jump, so it has no curvature. Use br.reliability",
     Status.FORMULA_UNDEFINED: "the formula fails at these curvatures. Use method='paraboloid' or br.reliability",
     Status.POOR_FIT: "the fitted surface does not match g. Use br.form, or change spread or cross_terms",

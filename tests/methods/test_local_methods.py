@@ -1,0 +1,210 @@
+import footing_case
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import STANDARD, known_scatter, margin, over, quietly, standard, standard_vector
+from reference_cases import CASES, lognormal, normal
+from scipy import stats
+from shared_files import load_problem, problem_names
+
+import bayrel as br
+
+FORMULAS = ["breitung", "hohenbichler", "tvedt"]
+ALL_SORM = [*FORMULAS, "paraboloid", "zhao-ono"]
+
+
+def sorm_of(name, method):
+    with quietly():
+        return br.sorm(CASES[name].g, CASES[name].inputs, method=method)
+
+
+@pytest.mark.parametrize(("name", "beta"), [("uneven quartic", 0.670373), ("moderator", 2.8112)])
+def test_fosm(name, beta):
+    assert br.fosm(CASES[name].g, CASES[name].inputs)["beta"] == pytest.approx(beta, abs=2e-5)
+
+
+def test_fosm_uses_the_stated_pearson_correlation_and_is_not_invariant():
+    inputs = br.Inputs({"R": lognormal(over("k", [300, 400]), 90), "S": br.Gumbel(mean=100, sd=40)}, {("R", "S"): 0.5})
+    exact = np.array([200, 300]) / np.sqrt(90**2 + 40**2 - 90 * 40)
+    np.testing.assert_allclose(br.fosm(margin, inputs)["beta"], exact, rtol=1e-6)
+    assert abs(br.fosm(lambda R, S: R / S - 1, inputs)["beta"] - exact).min() > 0.3
+
+
+def test_fosm_refuses_what_has_no_moments():
+    with pytest.raises(br.ModelError, match="no finite variance"):
+        br.fosm(lambda x: 5 - x, br.Inputs({"x": stats.cauchy()}))
+    with pytest.warns(br.ReliabilityWarning, match="FLAT"):
+        br.fosm(lambda a, b: 3 - a * b, standard("a", "b"))
+
+
+@pytest.mark.parametrize("name", problem_names(lambda problem: problem.get("pf_breitung")))
+def test_reference_sorm_values(name):
+    entry, g, inputs = load_problem(name)
+    for method in FORMULAS:
+        with quietly():
+            result = br.sorm(g, inputs, method=method)
+        if entry.get(f"pf_{method}"):
+            assert result["pf"] == pytest.approx(entry[f"pf_{method}"], rel=5e-3)
+        else:
+            assert result["status"] == br.Status.FORMULA_UNDEFINED
+
+
+@pytest.mark.parametrize(
+    ("name", "kappa", "breitung", "hohenbichler"),
+    [("quartic", 5.9645, 2.5994e-3, 2.4389e-3), ("uneven quartic", 6.5266, 2.2208e-3, 2.0863e-3)],
+)
+def test_quartics(name, kappa, breitung, hohenbichler):
+    assert sorm_of(name, "breitung")["curvature"][0] == pytest.approx(kappa, rel=1e-3)
+    assert sorm_of(name, "breitung")["pf"] == pytest.approx(breitung, rel=1e-3)
+    assert sorm_of(name, "hohenbichler")["pf"] == pytest.approx(hohenbichler, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["criticality", "moderator", "frame", "lognormal load", "strong curvature"])
+def test_paraboloid(name):
+    assert br.sorm(CASES[name].g, CASES[name].inputs)["pf"] == pytest.approx(CASES[name].pf, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "branch", "total", "accuracy"),
+    [
+        ("weibull load", "form", 0.00548, 0.01), ("lognormal load", "empirical", -0.1117, 0.01),
+        ("frame", "empirical", -0.1494, 0.05), ("sphere 2", "empirical", -0.1, 0.01),
+        ("sphere 10", "empirical", -0.9, 0.01), ("sphere 20", "inversion", -1.9, 1e-4),
+        ("sphere 30", "inversion", -2.9, 1e-4), ("strong curvature", "inversion", 8, 1e-4),
+    ],
+)  # fmt: skip
+def test_zhao_ono(name, branch, total, accuracy):
+    result = br.sorm(CASES[name].g, CASES[name].inputs, method="zhao-ono")
+    flags = result["branch"].attrs
+    assert dict(zip(flags["flag_values"], flags["flag_meanings"].split(), strict=True))[int(result["branch"])] == branch
+    assert result["curvature_sum"] == pytest.approx(total, rel=5e-3)
+    assert result["pf"] == pytest.approx(CASES[name].pf, rel=accuracy)
+    assert result["form_is_enough"] == (branch == "form")
+
+
+def test_zhao_ono_inverts_where_curvatures_cancel():
+    def g(a, b, c):
+        return 4 - a + 0.1 * (b**2 - c**2)
+
+    fitted, exact = (br.sorm(g, standard("a", "b", "c"), method=each) for each in ("zhao-ono", "paraboloid"))
+    assert fitted["pf"] == pytest.approx(float(exact["pf"]), rel=1e-3)
+    assert not exact["form_is_enough"]
+
+
+@pytest.mark.parametrize(
+    ("method", "g"),
+    [
+        ("zhao-ono", lambda a, b: 2.5 - (a + b) / 2**0.5 + 0.1 * (a - b) ** 2),
+        ("paraboloid", lambda a, b: 2 - b + 256 * a**4),
+    ],
+)
+def test_a_quadratic_that_does_not_describe_g_is_mentioned(method, g):
+    with pytest.warns(br.ReliabilityWarning, match="fitted quadratic leaves out"):
+        br.sorm(g, standard("a", "b"), method=method)
+
+
+@pytest.mark.parametrize("method", ALL_SORM)
+def test_negative_beta_mirrors_positive(method):
+    inputs = standard("a", "b", sign=over("sign", [1, -1]))
+    result = br.sorm(lambda a, b, sign: sign * (2 - a + 0.1 * b**2), inputs, method=method)
+    assert result["beta"][0] > 2.05
+    assert result["beta"][1] == pytest.approx(-float(result["beta"][0]), abs=1e-5)
+    assert sorm_of("origin fails", method)["pf"] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1e-9, 1), (1e12, 1), (1, 1e9), (1, 1e-9)])
+def test_curvature_does_not_depend_on_scale(scale, unit):
+    inputs = br.Inputs({"a": normal(0, unit), "b": STANDARD})
+    assert br.sorm(lambda a, b: scale * (3 - a / unit + 0.2 * b**2), inputs)["curvature"][0] == pytest.approx(
+        0.4, rel=1e-4
+    )
+
+
+def test_noise_is_not_taken_for_curvature():
+    frame = CASES["frame"]
+    result = br.sorm(lambda m, h, v: frame.g(m, h, v) + 0.001 * np.sin(100 * m).sum(axis=0), frame.inputs)
+    assert result["pf"] == pytest.approx(frame.pf, rel=0.02)
+
+
+def test_each_draw_gets_its_own_sorm_status():
+    inputs = standard("a", "b", k=over("draw", [0.1, -0.14]))
+    with pytest.warns(br.ReliabilityWarning, match="FORMULA_UNDEFINED in 1 of 2"):
+        result = br.sorm(lambda a, b, k: 3 - a + k * b**2, inputs, method="tvedt")
+    assert list(np.isnan(result["beta"])) == [False, True]
+    with pytest.warns(br.ReliabilityWarning, match="NOT_SMOOTH"):
+        br.sorm(lambda a, b: np.maximum(2 - a, 2 - b), standard("a", "b"))
+
+
+def test_an_earlier_form_result_is_reused_and_checked():
+    inputs = footing_case.inputs_of(footing_case.parameters(200)).assign(unused=STANDARD)
+    first = br.form(footing_case.bearing, inputs)
+    reused, fresh = br.sorm(footing_case.bearing, inputs, form=first), br.sorm(footing_case.bearing, inputs)
+    xr.testing.assert_allclose(reused["beta"], fresh["beta"], atol=1e-6)
+    assert reused["n_calls"].sum() < fresh["n_calls"].sum() - 0.9 * first["n_calls"].sum()
+    with pytest.raises(br.ModelError, match="not on the surface"):
+        br.sorm(footing_case.bearing, inputs.assign(gamma=normal(22, 1)), form=first)
+
+
+@pytest.mark.parametrize("cross_terms", [False, True])
+@pytest.mark.parametrize("name", [name for name in CASES if name != "sphere 30"])
+def test_response_surface(name, cross_terms):
+    result = br.response_surface(CASES[name].g, CASES[name].inputs, cross_terms=cross_terms)
+    assert result["beta"] == pytest.approx(CASES[name].beta, abs=2e-3)
+    assert abs(result["misfit"]) < 0.005
+
+
+def test_response_surface_over_draws_at_a_saddle_and_at_a_corner():
+    mu, inputs = known_scatter(40)
+    result = br.response_surface(margin, inputs)
+    np.testing.assert_allclose(result["beta"], (mu - 6) / 2**0.5, atol=1e-6)
+    assert result["n_calls"].max() < 25
+    assert br.response_surface(lambda a, b: 5 - b - a**2 / 2, standard("a", "b"))["beta"] == pytest.approx(3)
+    with pytest.warns(br.ReliabilityWarning, match="POOR_FIT"):
+        br.response_surface(lambda a, b: np.where(a + b > 4, -1.0, 1.0), standard("a", "b"))
+
+
+@pytest.mark.parametrize("kind", ["pearson", "spearman"])
+def test_sensitivities_agree_with_solving_again(kind):
+    families = {"a": br.LogNormal, "b": br.Gumbel, "c": br.Weibull, "d": br.Gamma}
+    moments = {"a": (over("draw", [30.0, 36.0]), 9.0), "b": (4.0, 1.0), "c": (2.0, 0.5), "d": (3.0, 1.0)}
+
+    def inputs(name=None, mean=0.0, sd=0.0, k=1.5):
+        variables = {
+            key: family(mean=moments[key][0] + mean * (key == name), sd=moments[key][1] + sd * (key == name))
+            for key, family in families.items()
+        }
+        return br.Inputs({**variables, "k": k}, {("a", "b"): 0.5, ("c", "d"): -0.3}, kind)
+
+    def g(a, b, c, d, k):
+        return a - k * b - c * d
+
+    def slope(up, down):
+        return (br.form(g, up)["beta"] - br.form(g, down)["beta"]) / 0.004
+
+    result = br.sensitivities(g, inputs(), form=br.form(g, inputs()))
+    for name in families:
+        for moment in ("mean", "sd"):
+            expected = slope(inputs(name, **{moment: 0.002}), inputs(name, **{moment: -0.002}))
+            np.testing.assert_allclose(result[f"dbeta_d{moment}"].sel(input=name), expected, rtol=2e-3, atol=1e-4)
+    np.testing.assert_allclose(
+        result["dbeta_dconstant"].sel(constant="k"), slope(inputs(k=1.502), inputs(k=1.498)), rtol=1e-3
+    )
+
+
+def test_sensitivities_of_vectors():
+    result = br.sensitivities(lambda x, w: 10 - (w * x).sum(axis=0), standard_vector(2, w=br.Vector([3, 4])))
+    np.testing.assert_allclose(result["dbeta_dmean"], [-0.6, -0.8], rtol=1e-5)
+    np.testing.assert_allclose(result["dbeta_dconstant"], [-0.24, -0.32], rtol=1e-5)
+
+
+def test_conversions():
+    beta = over("k", [-5.0, 0.0, 3.8, 30.0])
+    xr.testing.assert_allclose(br.pf_to_beta(br.beta_to_pf(beta)), beta)
+    assert br.beta_to_pf(10) == pytest.approx(7.61985302416e-24, abs=0)
+    assert br.beta_for_period(4.7, from_years=1, to_years=50) == pytest.approx(
+        stats.norm.ppf(stats.norm.cdf(4.7) ** 50)
+    )
+    assert br.beta_for_period(20, from_years=50, to_years=1) == pytest.approx(stats.norm.isf(stats.norm.sf(20) / 50))
+    assert br.beta_for_period(beta, from_years=1, to_years=over("years", [1, 50])).dims == ("k", "years")
+    with pytest.raises(br.ModelError, match="from 0 to 1"):
+        br.pf_to_beta(3.8)
