@@ -37,13 +37,38 @@ from bayrel.methods._sorm import sorm
 from bayrel.solvers._status import Status
 
 if TYPE_CHECKING:
+    from bayrel import geo
     from bayrel.bridge._from_draws import from_draws
     from bayrel.bridge._from_pymc import from_pymc
+    from bayrel.decisions._costs import optimal_design
+    from bayrel.decisions._design import design
+    from bayrel.decisions._factors import calibrate_factors, partial_factors, target_beta
+    from bayrel.decisions._information import value_of_information, value_of_tests
+    from bayrel.decisions._plots import plot_cost, plot_value_of_tests
+    from bayrel.reporting._beta_plots import plot_beta, plot_compare, plot_components, plot_pf, plot_sweep
+    from bayrel.reporting._cause_plots import plot_failed, plot_importance, plot_limit_state, plot_sources
+    from bayrel.reporting._files import load, save
+    from bayrel.reporting._predictive import predictive
+    from bayrel.reporting._report import report
+    from bayrel.reporting._sources import uncertainty_sources
+    from bayrel.reporting._tables import attach, compare, summary
 
 # These need PyMC, ArviZ, Matplotlib or scipy.stats, which take seconds to import.
 _ON_FIRST_USE = {
-    "from_draws": "bridge._from_draws",
-    "from_pymc": "bridge._from_pymc",
+    "bridge._from_draws": ("from_draws",),
+    "bridge._from_pymc": ("from_pymc",),
+    "decisions._costs": ("optimal_design",),
+    "decisions._design": ("design",),
+    "decisions._factors": ("calibrate_factors", "partial_factors", "target_beta"),
+    "decisions._information": ("value_of_information", "value_of_tests"),
+    "decisions._plots": ("plot_cost", "plot_value_of_tests"),
+    "reporting._beta_plots": ("plot_beta", "plot_compare", "plot_components", "plot_pf", "plot_sweep"),
+    "reporting._cause_plots": ("plot_failed", "plot_importance", "plot_limit_state", "plot_sources"),
+    "reporting._files": ("load", "save"),
+    "reporting._predictive": ("predictive",),
+    "reporting._report": ("report",),
+    "reporting._sources": ("uncertainty_sources",),
+    "reporting._tables": ("attach", "compare", "summary"),
 }
 
 __all__ = [
@@ -69,34 +94,62 @@ __all__ = [
     "Vector",
     "Weibull",
     "__version__",
+    "attach",
     "beta_for_period",
     "beta_to_pf",
+    "calibrate_factors",
+    "compare",
+    "design",
     "design_points",
     "form",
     "fosm",
     "from_draws",
     "from_pymc",
+    "geo",
     "importance_sampling",
     "k_of_n",
     "line_sampling",
+    "load",
     "monte_carlo",
+    "optimal_design",
     "parallel",
+    "partial_factors",
     "pf_to_beta",
+    "plot_beta",
+    "plot_compare",
+    "plot_components",
+    "plot_cost",
+    "plot_failed",
+    "plot_importance",
+    "plot_limit_state",
+    "plot_pf",
+    "plot_sources",
+    "plot_sweep",
+    "plot_value_of_tests",
+    "predictive",
     "reliability",
+    "report",
     "response_surface",
+    "save",
     "sensitivities",
     "series",
     "sorm",
     "subset_simulation",
+    "summary",
+    "target_beta",
+    "uncertainty_sources",
+    "value_of_information",
+    "value_of_tests",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name == "geo":
         return importlib.import_module("bayrel.geo")
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module 'bayrel' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"bayrel.{_ON_FIRST_USE[name]}"), name)
+    for module, names in _ON_FIRST_USE.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bayrel.{module}"), name)
+    raise AttributeError(f"module 'bayrel' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -51,6 +51,11 @@ def check_probability(option: str, value: object) -> None:
         raise ModelError(f"{option} is {value!r}. Give a number strictly between 0 and 1.")
 
 
+def check_number(option: str, value: object) -> None:
+    if not (isinstance(value, Real) and abs(float(value)) < float("inf")):
+        raise ModelError(f"{option} is {value!r:.60}. Give a finite number.")
+
+
 def check_positive(option: str, value: object) -> None:
     if not (isinstance(value, Real) and 0 < float(value) < float("inf")):
         raise ModelError(f"{option} is {value!r}. Give a positive number.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,20 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from bayrel._errors import ModelError, unknown_name
+from bayrel.bridge._arviz import diagnose, groups_of
 from bayrel.inputs._frame import DRAW_DIMS
 
 _RHAT_LIMIT = 1.02
 # Independent draws exceed 1 by up to about this many over the length of a chain.
 _RHAT_NOISE = 8
-
-
-def groups_of(container: Any) -> dict[str, xr.Dataset]:
-    """The groups of a DataTree or an InferenceData. Anything else has none."""
-    if isinstance(container, xr.DataTree):
-        return {str(name): node.to_dataset() for name, node in container.children.items()}
-    if type(container).__name__ == "InferenceData":
-        return {name: container[name] for name in container.groups()}
-    return {}
 
 
 def as_draws(container: Any, group: str = "posterior") -> xr.Dataset:
@@ -50,21 +41,12 @@ def draw_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
     return [dim for dim in DRAW_DIMS if dim in data.dims]
 
 
-def _diagnose(statistic: str, draws: xr.Dataset) -> xr.Dataset:
-    import arviz
-
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        result = getattr(arviz, statistic)(draws.astype(float).transpose("chain", "draw", ...))
-    return result.to_dataset() if isinstance(result, xr.DataTree) else result
-
-
 def effective_size(draws: xr.DataArray) -> float:
     """The least bulk ESS of the elements, at most the number of draws."""
     count = float(np.prod([draws.sizes[dim] for dim in draw_dims(draws)]))
     if draws.sizes.get("draw", 0) < 8 or "chain" not in draws.dims:
         return count
-    return float(np.fmin(count, _diagnose("ess", draws.to_dataset(name="x"))["x"].min()))
+    return float(np.fmin(count, diagnose("ess", draws.to_dataset(name="x"))["x"].min()))
 
 
 def quality_notes(container: Any, draws: xr.Dataset, names: Iterable[str]) -> list[str]:
@@ -76,7 +58,7 @@ def quality_notes(container: Any, draws: xr.Dataset, names: Iterable[str]) -> li
         )
     names = [name for name in names if {"chain", "draw"} <= set(draws[name].dims)]
     if names and draws.sizes["chain"] > 1 and draws.sizes["draw"] >= 8:
-        rhat = {name: float(values.fillna(1).max()) for name, values in _diagnose("rhat", draws[names]).items()}
+        rhat = {name: float(values.fillna(1).max()) for name, values in diagnose("rhat", draws[names]).items()}
         limit = max(_RHAT_LIMIT, 1 + _RHAT_NOISE / draws.sizes["draw"])
         if poor := [f"{name} ({value:.2f})" for name, value in rhat.items() if value > limit]:
             notes.append(f"R-hat is poor for {', '.join(poor)}: the chains disagree. Sample longer, or mend the model.")

@@ -15,7 +15,8 @@ from pytensor.graph import ancestors
 from bayrel._errors import ModelError, unknown_name
 from bayrel._types import Array
 from bayrel.bridge import _graph
-from bayrel.bridge._draws import draw_dims, groups_of
+from bayrel.bridge._arviz import groups_of
+from bayrel.bridge._draws import draw_dims
 from bayrel.bridge._graph import Tensor
 from bayrel.inputs._frame import Frame
 from bayrel.inputs._variables import Constant

@@ -25,7 +25,7 @@ from bayrel.solvers._search import search_widely
 from bayrel.solvers._status import Status
 from bayrel.solvers._validation import validate
 
-_NARROWEST = 0.1
+_NARROWEST = 0.03
 # In units of β: the change between two fits, and the distance from the true surface.
 _SETTLED = 0.005
 _LONGEST_MOVE = 4.0
@@ -151,7 +151,7 @@ def _iterate(problem: BoundProblem, *, spread: float, cross_terms: bool, fits: i
         # Bucher's interpolation to g = 0 while the centre is far from the surface, and then damping against cycles.
         move, far = target - u, np.abs(true) < 0.3 * np.abs(surface.constant)
         share = np.where(far, surface.constant / (surface.constant - true), damping(share, previous, move))
-        share = np.minimum(share, _LONGEST_MOVE / norm(move))
+        share = np.where(np.isnan(true), 0.3, np.minimum(share, _LONGEST_MOVE / norm(move)))
         keep = status[going] == Status.POOR_FIT
         going, u, previous, share = (each[..., keep] for each in (going, u + share * move, move, share))
         if not len(going):

@@ -200,7 +200,7 @@ def test_sensitivities_of_vectors():
 def test_conversions():
     beta = over("k", [-5.0, 0.0, 3.8, 30.0])
     xr.testing.assert_allclose(br.pf_to_beta(br.beta_to_pf(beta)), beta)
-    assert br.beta_to_pf(10) == pytest.approx(7.61985302416e-24, abs=0)
+    assert br.beta_to_pf(10) == pytest.approx(7.61985302416e-24, rel=1e-9, abs=0)
     assert br.beta_for_period(4.7, from_years=1, to_years=50) == pytest.approx(
         stats.norm.ppf(stats.norm.cdf(4.7) ** 50)
     )
