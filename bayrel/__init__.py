@@ -34,6 +34,7 @@ from bayrel.methods._response_surface import response_surface
 from bayrel.methods._samplers import importance_sampling, line_sampling, monte_carlo, subset_simulation
 from bayrel.methods._sensitivities import sensitivities
 from bayrel.methods._sorm import sorm
+from bayrel.methods._surrogate import surrogate
 from bayrel.solvers._status import Status
 
 if TYPE_CHECKING:
@@ -136,6 +137,7 @@ __all__ = [
     "sorm",
     "subset_simulation",
     "summary",
+    "surrogate",
     "target_beta",
     "uncertainty_sources",
     "value_of_information",

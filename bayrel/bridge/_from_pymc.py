@@ -14,6 +14,7 @@ from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel.bridge import _basics
 from bayrel.bridge._draws import as_draws, effective_size, quality_notes
 from bayrel.bridge._from_draws import Fitted, fit_draws, name_list
+from bayrel.bridge._gaussian_pairs import restated
 from bayrel.bridge._model import ModelView
 from bayrel.bridge._source import ModelSource
 from bayrel.inputs import _nataf
@@ -62,7 +63,12 @@ def from_pymc(
     parameters = [str(name) for name in draws.data_vars if _is_parameter(str(name), view, draws, basics, withheld)]
 
     with np.errstate(all="ignore"):
-        known, fixed = _convert(view, draws, basics, fitted, withheld)
+        chain, fixed = _convert(view, draws, basics, fitted, withheld)
+        taken = set(chain) if correlation is not None else set(calibrated if fitted else ())
+        known, joined = restated(chain, taken)
+    for (child,) in (each.second for each in joined):
+        reason = "{0!r} was computed from {1!r}, and would not follow it. Change the model or the draws instead."
+        fixed |= {parent: reason.format(child, parent) for parent in chain[child].parents}
     used = [name for name in parameters if name in known]
     if fitted is None or used:  # otherwise the draws are used up by the fit, and are no batch unless g asks
         known |= {name: view.parameter(name, draws) for name in parameters if name in view.free and name not in known}
@@ -74,7 +80,7 @@ def from_pymc(
     origin = Origin((*notes, *recorded), withheld, fixed, cautions, source, fitted and fitted.report)
 
     ordered = {name: known[name] for name in [*basics, *known]}
-    inputs = Inputs._assemble(ordered, fitted.pairs if fitted else [], correlation_kind, origin)
+    inputs = Inputs._assemble(ordered, [*(fitted.pairs if fitted else []), *joined], correlation_kind, origin)
     if correlation is not None:
         stated, named = _resolve(correlation, inputs)
         reason = (

@@ -19,7 +19,7 @@ from bayrel.inputs._correlation import Pairs, build_copula, stated_pairs
 from bayrel.inputs._frame import DRAW_DIMS, Frame
 from bayrel.inputs._origin import Origin
 from bayrel.inputs._transform import Transform
-from bayrel.inputs._variables import Constant, Variable, expand, is_random
+from bayrel.inputs._variables import Basic, Constant, Variable, expand, is_random
 
 # Results use these names themselves.
 _RESERVED_DIMS = {
@@ -91,6 +91,15 @@ class Inputs:
         if self._origin.source is None or name not in self._offered:
             raise unknown_name(what, name, self._offered)
         return self._origin.source.provide(name, self)
+
+    def _basic(self, name: str) -> Basic:
+        """A basic variable that has a marginal of its own."""
+        basics = {key: each for key, each in self._variables.items() if isinstance(each, Basic)}
+        if name in self._variables and name not in basics:
+            raise ModelError(f"{name!r} has no marginal of its own. Choose from: {', '.join(basics)}.")
+        if name not in basics:
+            raise unknown_name("The basic variable", name, basics)
+        return basics[name]
 
     @property
     def _offered(self) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._types import Array
+from bayrel.inputs._built_laws import MappedLaw
 from bayrel.inputs._laws import Law, LogNormalLaw, NormalLaw
 
 # The short rule suffices for smooth, light-tailed laws, and its last coefficients show when it does not.
@@ -58,3 +59,18 @@ def moments(law: Law) -> tuple[Array, Array]:
         return mean + law.shift, mean * np.sqrt(np.expm1(law.sigma**2))
     coefficients = expansion(law)
     return coefficients[0][:, None], np.sqrt(np.sum(coefficients[1:] ** 2, axis=0))[:, None]
+
+
+def with_moments(law: Law, mean: Array, sd: Array) -> Law:
+    """The flattened law with other moments: of its own family where they fix one, and else shifted and stretched."""
+    old_mean, old_sd = moments(law)
+    stretch = np.where(old_sd > 0, sd / old_sd, 1.0)
+    return law.with_moments(mean, sd) or MappedLaw(law, _affine, _undo_affine, (mean - old_mean * stretch, stretch))
+
+
+def _affine(x: Array, shift: Array, stretch: Array) -> Array:
+    return shift + stretch * x
+
+
+def _undo_affine(x: Array, shift: Array, stretch: Array) -> Array:
+    return (x - shift) / stretch

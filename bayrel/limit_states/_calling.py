@@ -59,3 +59,53 @@ def count(arguments: Mapping[str, Array]) -> int:
 
 def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"[:500]
+
+
+@dataclass(frozen=True)
+class ScalarCall:
+    call: ByName
+
+    def __call__(self, arguments: Mapping[str, Any]) -> float:
+        return as_value(self.call(arguments))
+
+
+def one_by_one(
+    single: Callable[[Mapping[str, Any]], float],
+    arguments: Mapping[str, Array],
+    on_progress: Callable[[], None] | None = None,
+) -> tuple[Array, dict[int, str]]:
+    """g at each point, and the message of each point that raised."""
+    values, messages = np.full(count(arguments), np.nan), {}
+    for at in range(len(values)):
+        try:
+            values[at] = single(point(arguments, at))
+        except ModelError:
+            raise
+        except Exception as error:
+            messages[at] = describe(error)
+        if on_progress:
+            on_progress()
+    return values, messages
+
+
+def as_batch(call: ByName, arguments: Mapping[str, Array], copied: bool = True) -> tuple[Array, dict[int, str]]:
+    """As `one_by_one`, in one call. g gets `copied` arguments unless it is known to leave them unchanged."""
+    size = count(arguments)
+    try:
+        returned = call(point(arguments, slice(None)) if copied else arguments)
+    except ModelError:
+        raise
+    except Exception as error:
+        if size == 1:
+            return np.full(1, np.nan), {0: describe(error)}
+        # Halving finds the points that raise and keeps the others.
+        half = size // 2
+        (left, early), (right, late) = (as_batch(call, point(arguments, at)) for at in (slice(half), slice(half, None)))
+        return np.concatenate([left, right]), early | {half + at: message for at, message in late.items()}
+    values = as_values(returned)
+    if values.size != size:
+        raise ModelError(
+            f"g returned the shape {values.shape} for {size} points. "
+            "Return one value for each point, or wrap it in br.LimitState(g, vectorized=False)."
+        )
+    return values.reshape(size), {}

@@ -1,17 +1,32 @@
 """A limit state evaluated at many points, in whichever way it can be called."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayrel._errors import ModelError
 from bayrel._types import Array
-from bayrel.limit_states._calling import ByName, as_value, as_values, count, describe, point
+from bayrel.limit_states._cache import Cache
+from bayrel.limit_states._calling import (
+    ByName,
+    ScalarCall,
+    as_batch,
+    as_value,
+    as_values,
+    count,
+    describe,
+    one_by_one,
+    point,
+)
+from bayrel.limit_states._fingerprint import fingerprint
 from bayrel.limit_states._limit_state import LimitState, Signature
+from bayrel.limit_states._workers import spread
 
 # Batched and single calls may round differently, most of all in single precision.
 _AGREEMENT = 1e-6
+_BATCHES_A_STEP = 32
 
 
 class Evaluator:
@@ -20,11 +35,17 @@ class Evaluator:
     def __init__(self, limit_state: LimitState, names: Sequence[str], title: str = "g"):
         self.names, self.title = tuple(names), title
         self.notes: list[str] = []
-        self.vectorized = limit_state._vectorized
+        self.vectorized, self.review = limit_state._vectorized, limit_state._review
         self.has_gradient = limit_state._gradient is not None
         self._limit_state = limit_state
         self._call = ByName(limit_state._function, limit_state._signature.positional)
         self._may_change_arguments = True
+        self.on_progress: Callable[[], None] = lambda: None
+        self._cache = None
+        if limit_state._cache is not None:
+            self._cache = Cache(
+                limit_state._cache, fingerprint(limit_state._function, limit_state._version, self.notes)
+            )
 
     def probe(self, arguments: Mapping[str, Array]) -> Array:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the values."""
@@ -63,6 +84,8 @@ class Evaluator:
         try:
             return as_value(self._call(arguments))
         except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
+            if self._limit_state._vectorized is not None:
+                raise
             # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
             return as_value(self._call({name: np.array(value)[..., None] for name, value in arguments.items()}))
 
@@ -74,41 +97,29 @@ class Evaluator:
         )
 
     def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        if self.vectorized:
-            return self._batched(arguments)
+        if self._cache is None and self._limit_state._executor is None and self._limit_state._timeout is None:
+            if self.vectorized:
+                return as_batch(self._call, arguments, copied=self._may_change_arguments)
+            return one_by_one(self._single, arguments, self.on_progress)
         values, messages = np.full(count(arguments), np.nan), {}
-        single = self._single if self._limit_state._vectorized is None else lambda at: as_value(self._call(at))
-        for at in range(len(values)):
-            try:
-                values[at] = single(point(arguments, at))
-            except ModelError:
-                raise
-            except Exception as error:
-                messages[at] = describe(error)
-        return values, messages
-
-    def _batched(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        size = count(arguments)
-        try:
-            returned = self._call(point(arguments, slice(None)) if self._may_change_arguments else arguments)
-        except ModelError:
-            raise
-        except Exception as error:
-            if size == 1:
-                return np.full(1, np.nan), {0: describe(error)}
-            # Halving finds the points that raise and keeps the others.
-            half = size // 2
-            (left, early), (right, late) = (
-                self._batched(point(arguments, at)) for at in (slice(half), slice(half, None))
-            )
-            return np.concatenate([left, right]), early | {half + at: message for at, message in late.items()}
-        values = as_values(returned)
-        if values.size != size:
-            raise ModelError(
-                f"{self.title} returned the shape {values.shape} for {size} points. "
-                "Return one value for each point, or wrap it in br.LimitState(g, vectorized=False)."
-            )
-        return values.reshape(size), {}
+        wanted = first = np.arange(len(values))
+        if self._cache is not None:
+            keys = self._cache.keys(arguments)
+            wanted, first = self._cache.fill(keys, values)
+        groups = (
+            np.array_split(wanted, min(len(wanted), _BATCHES_A_STEP) if self.vectorized else len(wanted))
+            if len(wanted)
+            else []
+        )
+        job = partial(as_batch, self._call) if self.vectorized else partial(one_by_one, ScalarCall(self._call))
+        jobs = [point(arguments, group) for group in groups]
+        for at, (own, raised) in spread(job, jobs, self._limit_state._executor, self._limit_state._timeout, self.notes):
+            values[groups[at]] = own
+            messages |= {int(groups[at][place]): message for place, message in raised.items()}
+            if self._cache is not None:
+                self._cache.store([(keys[each], values[each]) for each in groups[at] if each not in messages])
+            self.on_progress()
+        return values[first], {at: messages[source] for at, source in enumerate(first) if source in messages}
 
     def gradient(self, arguments: Mapping[str, Array], wanted: Sequence[str], defined: Array) -> dict[str, Array]:
         """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""

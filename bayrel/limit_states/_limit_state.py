@@ -2,11 +2,12 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from bayrel._errors import ModelError, check_positive
+from bayrel._types import Array
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class LimitState:
     Args:
         g: Its arguments are matched to the inputs by name.
         vectorized: Whether g takes arrays, with the batch on the last axis. By default a probe finds out, except
-            with an `executor` or a `cache`, where g is taken to be costly and is called point by point.
+            with an `executor`, `cache` or `timeout`, where g is taken to be costly and is called point by point.
         gradient: A function of the same arguments that returns ∂g/∂x, as a dict by name or in the arguments' order.
         executor: A `concurrent.futures` executor or a Dask client, over which the points of each step are spread.
         cache: The path of an SQLite file that keeps every evaluation, so that a later run need not repeat it.
-        timeout: The seconds that one call on the executor may take.
+        timeout: The seconds after which a call is abandoned. It is not killed, so give an external program its own.
         version: A label that is part of the cache's key. Change it when g changes in a way that its code and the
             values it refers to do not show, such as a new release of an external program.
     """
@@ -73,11 +74,15 @@ class LimitState:
             raise ModelError(f"executor is {executor!r:.60}. Give a concurrent.futures executor or a Dask client.")
         if timeout is not None:
             check_positive("timeout", timeout)
-            if executor is None:
-                raise ModelError("A timeout needs an executor to watch the call from outside. Give one.")
+        if vectorized is None and not (executor is None and cache is None and timeout is None):
+            vectorized = False
         self._function, self._signature, self._gradient = g, Signature.of(g), gradient
         self._vectorized, self._executor, self._cache = vectorized, executor, cache
         self._timeout, self._version = timeout, version
+
+    def _review(self, extremes: Callable[[], Mapping[str, Array]]) -> tuple[list[str], list[str]]:
+        """Warnings, and remarks for the record, about using this with arguments that have these extremes."""
+        return [], []
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._function(*args, **kwargs)

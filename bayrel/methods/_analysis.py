@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,14 +49,23 @@ class Analysis:
             )
         with np.errstate(all="ignore"):
             self.margins = {title: self._probed(margin) for title, margin in self.margins.items()}
-        self.problem = self.problem_of(self.margins["g"])
+        self.problem = BoundProblem(self.transform, self.margins["g"], np.arange(self.frame.size), self.ledger)
+        self.evaluators = [each for margin in self.margins.values() for each in margin.evaluators.values()]
+        self.remarks = list(self.inputs._origin.notes)
+        for evaluator in self.evaluators:
+            notes, remarks = evaluator.review(partial(self.extremes, evaluator.names))
+            self.notes, self.remarks = self.notes + notes, self.remarks + remarks
+
+    @np.errstate(all="ignore")
+    def extremes(self, names: Iterable[str]) -> dict[str, Array]:
+        """The least and greatest value over the batch, with all normal scores at −2 and at 2."""
+        z = np.zeros((self.transform.dimension, 1, self.frame.size)) + np.array([[-2.0], [2.0]])
+        values = self.transform.physical(z)
+        return {name: np.stack([values[name].min(axis=-1), values[name].max(axis=-1)]) for name in names}
 
     @property
     def is_system(self) -> bool:
         return self.problem.margin.gate is not None
-
-    def problem_of(self, margin: Margin) -> BoundProblem:
-        return BoundProblem(self.transform, margin, np.arange(self.frame.size), self.ledger)
 
     def _margin(self, g: Any, title: str) -> Margin:
         if not isinstance(g, System):
@@ -99,7 +109,6 @@ class Analysis:
                 np.add.at(self.ledger.calls, members, 2)
                 spread = np.ptp(seen[np.isfinite(seen)]) if np.isfinite(seen).any() else 0.0
                 scales[name] = spread or 1.0
-                self.notes += evaluator.notes
         return replace(margin, scales=scales)
 
     def run(
@@ -114,11 +123,13 @@ class Analysis:
         size, n = self.frame.size, self.transform.dimension
         step = max(1, min(most_members, _NUMBERS_AT_ONCE // (numbers_a_member or n * n)))
         blocks, parts = np.array_split(np.arange(size), -(-size // step)), []
-        with np.errstate(all="ignore"), progress(size, "cases", progressbar) as self.bar:
-            self.ledger.on_call = self.bar.tick
+        with np.errstate(all="ignore"), progress(size, "cases", progressbar) as bar:
+            self.ledger.on_call = bar.tick
+            for evaluator in self.evaluators:
+                evaluator.on_progress = partial(bar.tick, 0)
             for block in blocks:
                 parts.append(solve(self.problem if len(block) == size else self.problem.take(block)))
-                self.bar.advance(len(block))
+                bar.advance(len(block))
         return {name: _joined([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -112,7 +112,7 @@ class Result:
         """An infinite β, as when no sample failed, is kept as a pf of 0 or 1 and is itself NaN."""
         analysis, ledger = self._analysis, self._analysis.ledger
         # g that raised shows to a solver as NaN.
-        blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED)) & (ledger.trouble > 0)
+        blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED, Status.POOR_FIT)) & (ledger.trouble > 0)
         status = np.where(blamed, ledger.trouble, status).astype(np.int8)
         extra, self._variables = self._variables, {}
         self.add("beta", np.where(np.isinf(beta), np.nan, beta))
@@ -120,11 +120,12 @@ class Result:
         self.add("status", status, attrs=flag_attrs(Status))
         self.add("n_calls", ledger.calls)
         notes = [*failure_notes(status, analysis.frame), *self.notes]
+        notes += [note for evaluator in analysis.evaluators for note in evaluator.notes]
         if ledger.messages:
             self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in ledger.messages.items())
             if np.any((status == Status.RAISED) | (status == Status.TIMED_OUT)):
                 notes.append(f"The first message from g was: {next(iter(ledger.messages))}")
-        attrs = provenance(self._method, self._options, [*notes, *analysis.inputs._origin.notes]) | self.attrs
+        attrs = provenance(self._method, self._options, [*notes, *analysis.remarks]) | self.attrs
         dataset = xr.Dataset({**self._variables, **extra}, coords=analysis.frame.coords(self.coords), attrs=attrs)
         warn(notes)
         return dataset

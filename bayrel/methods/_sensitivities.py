@@ -9,11 +9,10 @@ import xarray as xr
 
 from bayrel._errors import ModelError
 from bayrel._types import Array
-from bayrel.inputs._built_laws import MappedLaw
 from bayrel.inputs._correlation import build_copula
 from bayrel.inputs._inputs import Inputs
 from bayrel.inputs._laws import Law
-from bayrel.inputs._moments import moments
+from bayrel.inputs._moments import moments, with_moments
 from bayrel.inputs._variables import Basic, Constant
 from bayrel.methods._analysis import Analysis
 from bayrel.methods._earlier import nearest_points
@@ -120,9 +119,7 @@ def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Arr
 
 def _moved(law: Law, which: int, step: Array) -> Law:
     mean, sd = moments(law)
-    new_mean, new_sd = (mean + step, sd) if which == 0 else (mean, sd + step)
-    stretched = MappedLaw(law, lambda x, a, b: a + b * x, None, (new_mean - mean * new_sd / sd, new_sd / sd))
-    return law.with_moments(new_mean, new_sd) or stretched
+    return with_moments(law, mean + step, sd) if which == 0 else with_moments(law, mean, sd + step)
 
 
 def _spread(analysis: Analysis, name: str, law: Law, slope: Array) -> Array:

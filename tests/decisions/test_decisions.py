@@ -85,7 +85,7 @@ def test_calibration_of_one_factor_meets_weighted_least_squares():
     )
     sd = np.hypot(0.15, sigma)
     assert result["factors"].item() == pytest.approx(
-        np.exp((weights * (3.8 - 2 * sigma / sd) / sd).sum() / (weights / sd**2).sum()), rel=1e-4
+        np.exp((weights * (3.8 - 2 * sigma / sd) / sd).sum() / (weights / sd**2).sum()).item(), rel=1e-4
     )
     with pytest.warns(br.ReliabilityWarning, match="only their product"):
         br.calibrate_factors(

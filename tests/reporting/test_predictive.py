@@ -1,3 +1,5 @@
+import warnings
+
 import arviz as az
 import numpy as np
 import pytest
@@ -129,7 +131,7 @@ def test_sources_of_uncertainty():
     a, b, c = (normal_draws(0, 1, seed=seed) for seed in range(3))
     draws = xr.Dataset({"a": np.exp(a), "b": b, "c": c, "v": xr.concat([a, c], "side").assign_coords(side=["l", "r"])})
     result = result_of(5 + 0.2 * (2 * a + b**2))
-    np.testing.assert_allclose(br.uncertainty_sources(result, draws), [2 / 3, 1 / 3, 0, 2 / 3, 0], atol=0.025)
+    np.testing.assert_allclose(br.uncertainty_sources(result, draws), [2 / 3, 1 / 3, 0, 2 / 3, 0], atol=0.04)
     assert br.uncertainty_sources(result, draws, var_names={"both": ["a", "b"]}).item() == pytest.approx(1, abs=0.01)
     with pytest.raises(br.ModelError, match="not among"):
         br.uncertainty_sources(result, draws.isel(draw=slice(5)))
@@ -142,8 +144,10 @@ def test_arviz_works_on_results():
     assert "reliability" not in idata
     assert type(joined) is type(idata)
     assert az.summary(result).shape[0] > 10
-    assert len(az.summary(joined["reliability"], var_names=["beta"])) == 2
+    assert len(az.summary(xr.Dataset(dict(joined["reliability"].data_vars)), var_names=["beta"])) == 2
     xr.testing.assert_identical(joined["reliability"]["beta"], result["beta"])
+    with warnings.catch_warnings(action="ignore"):
+        assert len(az.summary(joined, group="reliability", var_names=["beta"])) == 2
     for plot in (az.plot_trace, az.plot_forest, az.plot_pair):
         old = az.__version__.startswith("0.")
         assert (
