@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from bayrel._types import Array
-from bayrel.inputs._laws import BetaLaw, Law, beta_quantile, by_tail, from_tails
+from bayrel.inputs._laws import Law, by_tail, from_tails
+from bayrel.inputs._slow_laws import BetaLaw, beta_quantile
 from bayrel.solvers._normal import from_log_tails, log1mexp
 
 _LOG_2 = np.log(2.0)

@@ -11,6 +11,7 @@ from scipy import optimize, special, stats
 from bayrel._types import Array
 from bayrel.inputs import _laws as laws
 from bayrel.inputs._built_laws import MappedLaw, MixtureLaw
+from bayrel.inputs._slow_laws import BetaLaw, GammaLaw, StudentLaw
 from bayrel.inputs._tabulated import REACH, TabulatedLaw, tabulate
 from bayrel.solvers._normal import log_pdf
 
@@ -66,7 +67,7 @@ def _shifted_lognormal(x: Array) -> Fit:
 
 def _gamma(x: Array) -> Fit:
     shape, _, scale = stats.gamma.fit(x, floc=0)
-    law = laws.GammaLaw(shape, scale)
+    law = GammaLaw(shape, scale)
     return _fit("gamma", law, law.log_density(x), alpha=shape, beta=1 / scale)
 
 
@@ -86,7 +87,7 @@ def _weibull(x: Array) -> Fit:
 
 def _beta(x: Array) -> Fit:
     a, b, _, _ = stats.beta.fit(x, floc=0, fscale=1)
-    return _fit("beta", laws.BetaLaw(a, b), stats.beta.logpdf(x, a, b), alpha=a, beta=b)
+    return _fit("beta", BetaLaw(a, b), stats.beta.logpdf(x, a, b), alpha=a, beta=b)
 
 
 def _uniform(x: Array) -> Fit:
@@ -98,7 +99,7 @@ def _uniform(x: Array) -> Fit:
 def _student(x: Array) -> Fit:
     centre, spread = np.median(x), stats.iqr(x) or x.std()
     nu, mu, sigma = stats.t.fit((x - centre) / spread, 8.0, loc=0.0, scale=0.7)
-    law = laws.StudentLaw(min(nu, 1e6), centre + mu * spread, sigma * spread)
+    law = StudentLaw(min(nu, 1e6), centre + mu * spread, sigma * spread)
     return _fit("student_t", law, law.log_density(x), nu=law.nu, mu=law.mu, sigma=law.sigma)
 
 

@@ -15,6 +15,7 @@ from bayrel.bridge import _extra_laws as extra
 from bayrel.bridge import _tails
 from bayrel.inputs import _laws as laws
 from bayrel.inputs._built_laws import DiscreteLaw, MappedLaw, ScipyLaw, TailLaw, TruncatedLaw
+from bayrel.inputs._slow_laws import BetaLaw, GammaLaw, StudentLaw
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def _half_student(nu: Array, sigma: Array) -> laws.Law:
 
 
 def _inverse_gamma(alpha: Array, beta: Array) -> laws.Law:
-    return MappedLaw(laws.GammaLaw(alpha, 1.0), lambda y, b: b / y, lambda x, b: b / np.maximum(x, 0.0), (beta,), -1.0)
+    return MappedLaw(GammaLaw(alpha, 1.0), lambda y, b: b / y, lambda x, b: b / np.maximum(x, 0.0), (beta,), -1.0)
 
 
 def _moyal(mu: Array, sigma: Array) -> laws.Law:
@@ -62,11 +63,11 @@ def _discrete(parameters: str, family: object, convert: Callable[..., tuple[Arra
 
 FAMILIES = {
     "AsymmetricLaplace": Family("b+ kappa+ mu", lambda b, kappa, mu: extra.LaplaceLaw(mu, b, kappa)),
-    "Beta": Family("alpha+ beta+", laws.BetaLaw),
-    "Cauchy": Family("alpha beta+", lambda alpha, beta: laws.StudentLaw(1.0, alpha, beta)),
+    "Beta": Family("alpha+ beta+", BetaLaw),
+    "Cauchy": Family("alpha beta+", lambda alpha, beta: StudentLaw(1.0, alpha, beta)),
     "ExGaussian": Family("mu sigma+ nu+", lambda *given: TailLaw(_tails.ex_gaussian, given)),
     "Exponential": Family("scale+", lambda scale: laws.WeibullLaw(1.0, scale)),
-    "Gamma": Family("alpha+ scale+", laws.GammaLaw),
+    "Gamma": Family("alpha+ scale+", GammaLaw),
     "Gumbel": Family("mu beta+", laws.GumbelLaw),
     "GenExtreme": Family("mu sigma+ xi", laws.GEVLaw, "GEV"),
     "HalfCauchy": Family("beta+", lambda beta: _half_student(1.0, beta)),
@@ -83,7 +84,7 @@ FAMILIES = {
     "Rice": Family("b sigma+", lambda b, sigma: _root_of(ScipyLaw(stats.ncx2, (2.0, b * b)), sigma)),
     "SkewNormal": Family("mu sigma+ alpha", lambda *given: TailLaw(_tails.skew_normal, given)),
     "SkewStudentT": Family("a+ b+ mu sigma+", _skew_student),
-    "StudentT": Family("nu+ mu sigma+", laws.StudentLaw),
+    "StudentT": Family("nu+ mu sigma+", StudentLaw),
     "Triangular": Family("lower c upper", extra.TriangularLaw),
     "TruncatedNormal": Family(
         "mu sigma+ lower? upper?", lambda mu, sigma, *ends: TruncatedLaw(laws.NormalLaw(mu, sigma), *ends)

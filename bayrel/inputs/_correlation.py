@@ -40,6 +40,8 @@ class Copula:
 
     @classmethod
     def of(cls, rows: Array, matrix: Array) -> Copula:
+        if len(rows) == 2 and np.all(np.abs(rho := matrix[0, 1]) < 1):  # LAPACK's overhead outweighs its work here
+            return cls(rows, matrix, np.array([[matrix[0, 0], 0 * rho], [rho, np.sqrt(1 - rho**2)]]))
         factor = np.linalg.cholesky(matrix.transpose(2, 0, 1))
         return cls(rows, matrix, np.ascontiguousarray(factor.transpose(1, 2, 0)))
 

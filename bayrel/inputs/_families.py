@@ -12,6 +12,7 @@ from bayrel.inputs import _laws as laws
 from bayrel.inputs._built_laws import MaximumLaw, TruncatedLaw
 from bayrel.inputs._distribution import MOMENTS, Distribution, Parameters, as_distribution
 from bayrel.inputs._frame import Frame
+from bayrel.inputs._slow_laws import BetaLaw, GammaLaw, StudentLaw
 from bayrel.solvers import _normal
 
 Value: TypeAlias = float | xr.DataArray
@@ -144,12 +145,12 @@ class Gamma(Distribution):
         given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
         p = Parameters("Gamma", given, [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")])
         if "alpha" in p:
-            self._set(laws.GammaLaw(p.positive("alpha"), 1 / p.positive("beta")), p)
+            self._set(GammaLaw(p.positive("alpha"), 1 / p.positive("beta")), p)
         elif "mu" in p:
-            self._set(laws.GammaLaw.matching(p.positive("mu"), p.positive("sigma")), p)
+            self._set(GammaLaw.matching(p.positive("mu"), p.positive("sigma")), p)
         else:
             p.positive("mean")
-            self._set(laws.GammaLaw.matching(*p.moments(scatter_needed=True)), p)
+            self._set(GammaLaw.matching(*p.moments(scatter_needed=True)), p)
 
 
 class Exponential(Distribution):
@@ -193,14 +194,14 @@ class Beta(Distribution):
         low = p.require("lower", np.isfinite(p["lower"]), "finite")
         high = p.require("upper", np.isfinite(p["upper"]) & (p["upper"] > low), "finite and above lower")
         if "alpha" in p:
-            self._set(laws.BetaLaw(p.positive("alpha"), p.positive("beta"), low, high), p)
+            self._set(BetaLaw(p.positive("alpha"), p.positive("beta"), low, high), p)
             return
         centre, spread = p.moments(scatter_needed=True) if "mean" in p else (p["mu"], p.positive("sigma"))
         p.require(centre_name, (low < centre) & (centre < high), "between lower and upper")
         p.require(
             spread_name, spread**2 < (centre - low) * (high - centre), "such that sd² < (mean − lower)(upper − mean)"
         )
-        self._set(laws.BetaLaw.matching(centre, spread, low, high), p)
+        self._set(BetaLaw.matching(centre, spread, low, high), p)
 
 
 class StudentT(Distribution):
@@ -216,9 +217,9 @@ class StudentT(Distribution):
         if "mean" in p:
             freedom = p.require("nu", p["nu"] > 2, "above 2 for the sd to exist. Give mu and sigma instead")
             centre, spread = p.moments()
-            self._set(laws.StudentLaw(freedom, centre, spread * np.sqrt(1 - 2 / freedom)), p)
+            self._set(StudentLaw(freedom, centre, spread * np.sqrt(1 - 2 / freedom)), p)
         else:
-            self._set(laws.StudentLaw(p.positive("nu"), p["mu"], _sigma(p, "lam")), p)
+            self._set(StudentLaw(p.positive("nu"), p["mu"], _sigma(p, "lam")), p)
 
 
 class _Wrapper(Distribution):

@@ -45,7 +45,7 @@ class Plan:
         seed = check_count("random_seed", random_seed, 0)
         options = {"target_cv": target_cv, "max_calls": goal.max_calls, "nan": nan, "random_seed": seed}
         # The extra word keeps this stream apart from that of draws which the user made with the same seed.
-        return cls(goal, np.random.default_rng([seed, 0xB37A]), options)
+        return cls(goal, np.random.Generator(np.random.SFC64([seed, 0xB37A])), options)
 
     def filled(self, problem: BoundProblem) -> BoundProblem:
         return replace(problem, nan=_NAN_AS[self.options["nan"]])

@@ -11,9 +11,10 @@ from bayrel.solvers._search import Found, search_from_origin, search_widely
 from bayrel.solvers._status import Status
 
 _PILOTS, _PILOTS_WITHOUT_SEARCH = 24, 8
+# A pilot costs about n² calls, so there are fewer in high dimensions.
+_PILOT_BUDGET = 600
 _MOST_FEATURES = 64
 _CARRY_ROUNDS = 3
-_SENTINELS = 2
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -30,7 +31,9 @@ def find_design_points(problem: Problem, *, wide: bool = True) -> Found:
             break
         pilots = suspects
         if round_ < _CARRY_ROUNDS:
-            pilots = _spread(suspects, features, origin, _PILOTS if wide else _PILOTS_WITHOUT_SEARCH)
+            pilots = _spread(
+                suspects, features, origin, min(_PILOTS, max(_PILOT_BUDGET // n, 6)) if wide else _PILOTS_WITHOUT_SEARCH
+            )
         new = _search(problem, pilots, origin, found, wide)
         unsearched[pilots] = False
         if round_ == _CARRY_ROUNDS or size == 1:
@@ -132,7 +135,7 @@ def _carry(
 
 
 def _sentinels(problem: Problem, distance: Array, side: Array) -> Array:
-    """Look just inside each member's sphere in a few directions, which over the batch cover it finely."""
+    """Look just inside each member's sphere along one line, and the lines over the batch cover it finely."""
     radius = np.where(np.isfinite(distance), np.clip(distance - 0.05, 0.0, 37.0), 0.0)
-    directions = spread_directions(problem.dimension, _SENTINELS, problem.size, seed=1)
-    return crossed(problem.value(directions * radius), side).any(axis=0)
+    offset = spread_directions(problem.dimension, 1, problem.size, seed=1) * radius
+    return crossed(problem.value(np.concatenate([offset, -offset], axis=1)), side).any(axis=0)

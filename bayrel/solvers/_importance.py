@@ -13,7 +13,7 @@ from bayrel.solvers._problem import dot
 from bayrel.solvers._sampling import Counted, Estimate, Goal, Sampler, Sums, estimate
 
 # Tenths of the samples: beyond the tangent planes, around the design points, and in a wide cloud about the origin.
-_BEYOND, _AROUND, _WIDE = 3, 5, 2
+_BEYOND, _AROUND, _WIDE = 4, 4, 2
 # A lone member cannot rely on its neighbours' samples to expose a missed region, so it gets more.
 _FIRST_IN_ALL, _FEWEST_FIRST = 8000, 1000
 _NEGLIGIBLE_MODE = 1e-4

@@ -87,6 +87,8 @@ class Points:
 
     def distinct(self) -> Points:
         """Sorted by owner and distance, without repeats."""
+        if np.all(np.diff(self.owner) > 0):
+            return self[np.arange(len(self))]
         points = self[np.lexsort((np.abs(self.beta) + _TIE * self.kind, self.owner))]
         ranks, repeated = points.ranks(), np.zeros(len(points), dtype=bool)
         for lag in range(1, ranks.max(initial=0) + 1):

@@ -106,3 +106,22 @@ def test_invalid_values_name_the_variable_and_the_draws(distribution, message):
 def test_mixed_parametrisations_are_refused():
     with pytest.raises(br.ModelError, match=r"Give \(mean, sd\)"):
         br.LogNormal(mean=1, sigma=0.2)
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.2, 2.0])
+def test_large_batches_of_slow_quantiles_stay_accurate(spread):
+    rng = np.random.default_rng(0)
+    a, b, z = 6 * rng.lognormal(0, spread / 3, 2000), 9 * rng.lognormal(0, spread / 3, 2000), rng.uniform(-7, 7, 2000)
+    first, second = over("draw", a), over("draw", b)
+    for ours, law in (
+        (br.Gamma(alpha=first, beta=1), stats.gamma(a)),
+        (br.Beta(alpha=first, beta=second), stats.beta(a, b)),
+        (br.StudentT(nu=first, mu=0, sigma=1), stats.t(a)),
+    ):
+        exact = np.where(z < 0, law.ppf(stats.norm.cdf(z)), law.isf(stats.norm.sf(z)))
+        np.testing.assert_allclose(
+            br.Inputs({"x": ours}).to_physical({"x": over("draw", z)})["x"],
+            exact,
+            rtol=1e-8,
+            atol=1e-9 * (law.dist.name == "t"),
+        )
