@@ -81,7 +81,7 @@ def optimal_design(
     choice = Choice.of(decision)
     if not np.all(choice.admitted.any(axis=1)):
         raise ModelError(
-            f"No design has a predictive β of {min_beta}: the best has {float(beta.max()):.2f}. Sweep over stronger ones."
+            f"No design has a predictive β of {min_beta}: the best has {float(beta.max()):.2f}. Add stronger ones."
         )
 
     total = Sample.weighted(decision["cost"] + decision["failure_cost"] * decision["risk"], decision.get("log_weight"))

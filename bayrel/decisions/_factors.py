@@ -175,7 +175,8 @@ def calibrate_factors(
     warn(notes)
     variables = {
         "factors": xr.DataArray(np.exp(best), coords={"factor": list(start)}),
-        "deviation": np.linalg.norm(fit.fun), "beta": sample.labelled(sample.predictive_beta()), "value": value_at(best),
+        "deviation": np.linalg.norm(fit.fun), "beta": sample.labelled(sample.predictive_beta()),
+        "value": value_at(best),
     }  # fmt: skip
     return xr.Dataset(
         variables, attrs=provenance("calibrate_factors", {"name": name, "target": target, **options}, notes)

@@ -140,10 +140,9 @@ def _valued(
     values = np.array([[_saving(choice, case, each) for case in cases] for each in features])
     evpi = np.array([choice.evpi(case) for case in cases])
     doubtful = np.abs(values[..., 0] - values[..., 1]) > np.maximum(_DISAGREEMENT * values[..., 0], _NEGLIGIBLE * evpi)
-    notes = [
-        f"{name} is unreliable for {dim} = {', '.join(str(label) for label, bad in zip(labels, doubtful, strict=True) if bad.any())}: "
-        "it differs much from held_out, as a few draws carry the risk. Take more draws, or smaller groups."
-    ] * bool(doubtful.any())
+    listed = ", ".join(str(label) for label, bad in zip(labels, doubtful, strict=True) if bad.any())
+    cause = "it differs much from held_out, as a few draws carry the risk. Take more draws, or smaller groups."
+    notes = [f"{name} is unreliable for {dim} = {listed}: {cause}"] if listed else []
     warn(notes)
     variables = {
         own: xr.concat([choice.labelled(row) for row in values[..., at]], dim).assign_coords({dim: labels})
@@ -167,11 +166,10 @@ def _saving(choice: Choice, case: int, features: Array) -> tuple[float, float]:
     )
 
     def fitted(chosen: Array) -> Array:
-        result = risk.copy()
-        for design in candidates:
-            result[design] = special.expit(
-                columns @ logistic_fit(risk[design, chosen], columns[chosen], weights[chosen])
-            )
+        result, own, coefficients = risk.copy(), columns[chosen], None
+        for design in candidates:  # each fit starts from that of the design before it
+            coefficients = logistic_fit(risk[design, chosen], own, weights[chosen], coefficients)
+            result[design] = special.expit(columns @ coefficients)
         return result
 
     second = np.arange(len(weights)) % draws >= draws // 2

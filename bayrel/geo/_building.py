@@ -67,10 +67,8 @@ def complete_rows(table: Table, *columns: str) -> pd.DataFrame:
 
 def numbers(frame: pd.DataFrame, column: str) -> Array:
     values = pd.to_numeric(frame[column], errors="coerce").to_numpy(float)
-    if not np.all(good := np.isfinite(values)):
-        raise ModelError(
-            f"{column!r} holds {frame[column].iloc[np.argmin(good)]!r} in row {frame.index[np.argmin(good)]}. Give numbers."
-        )
+    for row, cell in frame[column][~np.isfinite(values)].items():
+        raise ModelError(f"{column!r} holds {cell!r} in row {row}. Give numbers.")
     return values
 
 

@@ -97,7 +97,7 @@ def _is_numeric(name: str, cells: list[Cell], rows: Sequence[Row], notes: list[s
     words = [(line, cell) for line, cell in given if not readings(cell)]
     if words and len(words) <= _MOSTLY * len(given) and not maybe_text:
         notes.append(
-            f"Line {words[0][0]}: {words[0][1]!r:.40} is no number, so the column {name!r} is kept as text. Mend the cell."
+            f"Line {words[0][0]}: {words[0][1]!r:.40} is no number, so {name!r} is kept as text. Mend the cell."
         )
     # Leading zeros, or more digits than a float holds, mark an identifier.
     return not words and not any(isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell) for _, cell in given)

@@ -82,12 +82,8 @@ class RandomField(Entry):
             int(np.searchsorted(shares, _DEFAULT_SHARE)) + 1 if terms is None else check_count("terms", terms),
             len(places),
         )
-        if shares[self._terms - 1] < _LEAST_SHARE:
-            warn(
-                [
-                    f"{self._terms} terms hold only {shares[self._terms - 1]:.0%} of the field's variance. Give more, or leave out terms=."
-                ]
-            )
+        if (share := shares[self._terms - 1]) < _LEAST_SHARE:
+            warn([f"{self._terms} terms hold only {share:.0%} of the field's variance. Give more, or omit terms=."])
         to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
         self._shapes, self._weights = (
             np.tensordot(to_series, each, axes=1) for each in (roots @ basis[:, : self._terms], weights)

@@ -80,10 +80,10 @@ def settlement(
 def gravity_wall() -> System:
     """A rectangular wall as a series system of `sliding`, `overturning` and `bearing`, each without a unit.
 
-    It takes the inputs `height`, `width`, `phi` and `gamma` of the dry, level backfill, `phi_base` of the
-    cohesionless ground below, and optionally `surcharge` (0), `gamma_wall` (24) and `gamma_base` (that of the
-    backfill). The thrust is Rankine's, on a smooth back. The base is cast on the surface, so it mobilises `phi_base`,
-    and there is no passive resistance. Bearing allows for the load's eccentricity and inclination.
+    It takes the inputs `height`, `width`, `phi` and `gamma` of the dry, level backfill, and `phi_base` of the
+    cohesionless ground below. Optional ones are `surcharge` (0), `gamma_wall` (24), `gamma_base` (the backfill's),
+    `embedment` (0), and `roughness` (1), the share of `phi_base` that the base mobilises. The thrust is Rankine's, on
+    a smooth back, and there is no passive resistance. Bearing allows for the load's eccentricity and inclination.
     """
     return series(sliding=_sliding, overturning=_overturning, bearing=_bearing)
 
@@ -103,8 +103,11 @@ def _sliding(
     phi_base: Array,
     surcharge: Array = 0.0,
     gamma_wall: Array = 24.0,
+    roughness: Array = 1.0,
 ) -> Array:
-    return 1 - _thrust(height, phi, gamma, surcharge)[0] / (gamma_wall * height * width * friction(phi_base))
+    return 1 - _thrust(height, phi, gamma, surcharge)[0] / (
+        gamma_wall * height * width * friction(roughness * phi_base)
+    )
 
 
 def _overturning(
@@ -122,6 +125,7 @@ def _bearing(
     surcharge: Array = 0.0,
     gamma_wall: Array = 24.0,
     gamma_base: Array = None,
+    embedment: Array = 0.0,
 ) -> Array:
     (force, moment), weight = _thrust(height, phi, gamma, surcharge), gamma_wall * height * width
     effective, upright = (
@@ -129,4 +133,6 @@ def _bearing(
         np.maximum(1 - np.abs(force) / weight, 0.0),
     )
     unit_weight = gamma if gamma_base is None else gamma_base
-    return 0.5 * unit_weight * effective**2 * _factors(phi_base)[2] * upright**3 / weight - 1
+    _, n_q, n_gamma = _factors(phi_base)
+    pressure = unit_weight * (embedment * n_q * upright**2 + 0.5 * effective * n_gamma * upright**3)
+    return effective * pressure / weight - 1

@@ -17,7 +17,7 @@ def infinite_slope(
 ) -> Array:
     """A slip parallel to the surface, at the vertical depth `thickness`.
 
-    Water fills the share `saturation` of that depth and seeps parallel to the surface. `gamma` is the total unit weight.
+    Water fills the share `saturation` of that depth and seeps parallel to the surface. `gamma` includes the water.
     """
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     return (c + (gamma - _WATER * saturation) * thickness * cos**2 * friction(phi)) / (

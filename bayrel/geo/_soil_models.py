@@ -69,7 +69,7 @@ def strength_model(
     values = numbers(frame, c)
     if np.any(values < 0) or np.sum(values > 0) < 2:
         raise ModelError(
-            f"{c!r} needs two positive values and none negative. For a cohesionless soil, use property_model on {phi!r}."
+            f"{c!r} needs two positive values and none negative. Without cohesion, use property_model on {phi!r}."
         )
     limit = values[values > 0].min() / 2 if zero_below is None else zero_below
     check_positive("zero_below", limit)

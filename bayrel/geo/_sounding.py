@@ -48,7 +48,7 @@ def sounding_model(
         raise ModelError("A depth comes twice, or a reading is censored. Give one sounding, with one value a depth.")
     if kernel != "exponential" and len(z) > _MOST_READINGS:
         raise ModelError(
-            f"There are {len(z)} readings, over the limit of {_MOST_READINGS}. Thin them, or use the exponential kernel."
+            f"{len(z)} readings exceed the limit of {_MOST_READINGS}. Thin them, or use the exponential kernel."
         )
     with building(name or column, priors) as build:
         pm, ends = build.pm, np.log([np.median(gaps), np.ptp(z)])

@@ -48,7 +48,8 @@ def _read(content: bytes, sheet: str | None) -> list[Row]:
             own = values.get(line, {})
             if unsolved := [at for at, cell in cells.items() if at not in own and '""' not in str(cell)]:
                 raise ModelError(
-                    f"Line {line}: the formula {cells[unsolved[0]]!r:.40} has no stored value. Open the file and save it again."
+                    f"Line {line}: the formula {cells[unsolved[0]]!r:.40} has no stored value. "
+                    "Open the file and save it again."
                 )
             rows.append(Row(line, [_plain(own.get(at)) for at in range(max(cells) + 1)]))
     return rows

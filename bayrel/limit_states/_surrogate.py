@@ -115,7 +115,7 @@ class Surrogate(LimitState):
                     f"The surrogate was fitted for another range of {name!r}, so its check does not hold. Fit it again."
                 )
         return notes, [
-            f"g is a surrogate from {self.n_calls} true calls, with an error in β of up to {self.error:.2g} where checked."
+            f"g is a surrogate from {self.n_calls} true calls, and missed β by up to {self.error:.2g} in its check."
         ]
 
     def __repr__(self) -> str:

@@ -44,7 +44,8 @@ def colour(at: int, count: int) -> Any:
 def legend(ax: Axes) -> None:
     """Above the axes, where it hides nothing."""
     if labels := ax.get_legend_handles_labels()[1]:
-        columns = max(1, min(4, 84 // (max(map(len, labels)) + 6)))
+        in_one_row = sum(len(label) + 6 for label in labels) < 80
+        columns = len(labels) if in_one_row else max(1, min(4, 84 // (max(map(len, labels)) + 6)))
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small", borderaxespad=0.2
         )

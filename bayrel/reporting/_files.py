@@ -38,7 +38,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write any Dataset of bayrel's as netCDF, which plain xarray opens too. An interrupted write harms no earlier file."""
+    """Write a Dataset as netCDF, which plain xarray opens too. An interrupted write harms no earlier file."""
     if not isinstance(result, xr.Dataset):
         raise ModelError(f"The result is a {type(result).__name__}. Give the Dataset first, and the path second.")
     stacked = {

@@ -94,8 +94,8 @@ def draw_notes(sample: Sample) -> list[str]:
     effective = 1 / np.sum(sample.weights_over(True) ** 2, axis=1)
     if np.any(few := effective < min(_FEWEST_EFFECTIVE, _LEAST_EFFECTIVE_SHARE * sample.draws.size)):
         notes.append(
-            f"The weights leave only {np.nanmin(effective):.0f} effective draws of {sample.draws.size}{sample.where(few)}. "
-            "Take more draws, or put the survived load into the PyMC model."
+            f"The weights leave only {np.nanmin(effective):.0f} effective draws of {sample.draws.size}"
+            f"{sample.where(few)}. Take more draws, or put the survived load into the PyMC model."
         )
     return notes
 

@@ -103,17 +103,19 @@ def explained_share(values: Array, features: Array, weights: Array) -> float:
     )
 
 
-def logistic_fit(probability: Array, columns: Array, weights: Array) -> Array:
+def logistic_fit(probability: Array, columns: Array, weights: Array, guess: Array = None) -> Array:
     """The coefficients of a quasi-binomial fit, which stays within 0 and 1 and keeps the overall mean."""
     mean = np.clip(weights @ probability / weights.sum(), 1e-30, 1 - 1e-9)
     scaled = weights / (weights.sum() * mean * (1 - mean))
-    start = np.linalg.lstsq(columns, np.full(len(columns), special.logit(mean)), rcond=None)[0]
+    start = np.linalg.solve(
+        columns.T @ columns + 1e-9 * np.eye(columns.shape[1]), columns.sum(axis=0) * special.logit(mean)
+    )
 
     def loss(coefficients: Array) -> float:
         eta = columns @ coefficients
         return scaled @ (np.logaddexp(0, eta) - probability * eta) + 0.5e-6 * np.sum((coefficients - start) ** 2)
 
-    coefficients = start
+    coefficients = start if guess is None else min(start, guess, key=loss)
     for _ in range(60):
         fitted = special.expit(columns @ coefficients)
         slope = columns.T @ (scaled * (fitted - probability)) + 1e-6 * (coefficients - start)
@@ -122,6 +124,6 @@ def logistic_fit(probability: Array, columns: Array, weights: Array) -> Array:
         while loss(coefficients - step) > before and np.abs(step).max() > 1e-9:
             step = step / 2
         coefficients = coefficients - step
-        if slope @ step < 1e-7:
+        if slope @ step < 1e-5:
             break
     return coefficients

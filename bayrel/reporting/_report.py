@@ -26,7 +26,7 @@ from bayrel.reporting import _beta_plots, _cause_plots, _drawing
 from bayrel.reporting._files import replacing
 from bayrel.reporting._predictive import predictive_values
 from bayrel.reporting._sample import Sample, as_result
-from bayrel.reporting._tables import summarise
+from bayrel.reporting._tables import row_names, summarise
 from bayrel.solvers._status import Status
 
 _COLUMNS = {
@@ -76,10 +76,11 @@ def report(
         figures = [
             (caption, _picture(*plot)) for caption, *plot in _figures(result, sample, target, ci_prob, idata, group)
         ]
-    components = None
+    shown = table
     if "component_beta" in result:
-        parts = summarise(result, target, "component_beta", ci_prob)[0]
-        components = _cells(parts.set_axis(Sample.of(result, "component_beta").titles()), _COLUMNS, sample)
+        parts, about_parts = summarise(result, target, "component_beta", ci_prob)
+        parts = parts.set_axis(Sample.of(result, "component_beta").titles())
+        shown, recorded = pd.concat([table.set_axis(row_names("system", sample)), parts]), recorded + about_parts
     counts = np.bincount(result["status"].values.ravel().astype(int)) if "status" in result else []
     options = json.loads(result.attrs.get("options", "{}"))
     environment = jinja2.Environment(
@@ -90,8 +91,7 @@ def report(
         verdicts=[_verdict(str(name), row, target, sample.draws.size) for name, row in table.iterrows()],
         warnings=list(dict.fromkeys([*recorded, *notes])),
         errors=result.attrs.get("errors", "").splitlines(),
-        results=_cells(table, _COLUMNS, sample),
-        components=components,
+        results=_cells(shown, _COLUMNS, sample),
         checks=_cells(table, _CHECKS, None) if sample.draws.size > 1 else None,
         inputs=None if inputs is None else _display.rows(inputs),
         figures=figures,
@@ -123,11 +123,12 @@ def _verdict(name: str, row: pd.Series, target: float | None, draws: int) -> tup
     worst, best = -ndtri(row["pf_upper"]), -ndtri(row["pf_lower"])
     words = f"The {index} is {beta:.2f} (pf {row['pf']:.2e})." if np.isfinite(beta) else "No β could be computed."
     if row["n_failed"]:
-        words += f" {row['n_failed']:.0f} of {draws} draws failed, so pf may be from {row['pf_lower']:.1e} to {row['pf_upper']:.1e}."
+        words += f" {row['n_failed']:.0f} of {draws} draws failed,"
+        words += f" so pf may be from {row['pf_lower']:.1e} to {row['pf_upper']:.1e}."
     if target is None:
         return "plain", f"{lead}No target was given.", words
     if draws > 1 and np.isfinite(beta):
-        words += f" The probability that β is below {target:g} is {row['p_below_target']:.0%}."
+        words += f" The probability that β is below {target:g} is {row['p_below_target']:.1%}."
     margin = 2 * np.nan_to_num(row["beta_mcse"])
     if best + margin < target:
         return "missed", f"{lead}The target β of {target:g} is not met.", words

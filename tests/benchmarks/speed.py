@@ -34,11 +34,10 @@ def compare(title, ours, **others):
     for name, (run, count) in others.items():
         own, answers = timed(lambda run=run, count=count: run(count), 21 if len(beta) == 1 else 1)
         own, gap = own * len(beta) / count, np.abs(answers - beta[:count])
+        agreement = f"β within {np.max(gap[gap < 1e-2]):.1e}, but for {np.sum(~(gap < 1e-2))} of {count} draws"
         print(
-            f"  {name:10} {own:9.4f} s   {own / seconds:6.1f} times as long; β differs by up to {np.max(gap[gap < 1e-2]):.1e}",
-            end="",
+            f"  {name:10} {own:9.4f} s   {own / seconds:6.1f} times as long; {agreement} ({np.isnan(gap).sum()} failed)"
         )
-        print(f"; of {count} draws, {np.isnan(gap).sum()} failed and {np.sum(gap >= 1e-2)} differ by over 0.01")
 
 
 def footing_function():
@@ -47,6 +46,17 @@ def footing_function():
     load = "(m - w * ln(-ln(0.5 * erfc(-u4 / sqrt(2)))))"
     formula = f"exp(a + s * u1) * ({n} - 1) / {t} + {gamma} * {n} + 2 * {gamma} * ({n} - 1) * {t} - {load}"
     return peers.symbolic(["u1", "u2", "u3", "u4"], list(PARAMETERS), formula)
+
+
+def rebuilt_footing_function():
+    """OpenTURNS less tuned: a formula with named parts, which it differentiates numerically, bound anew each draw."""
+    formula = (
+        "var p := exp(b + r * (rho * u1 + sqrt(1 - rho^2) * u2)) * pi_ / 180; var t := tan(p); var g := 18 + 0.9 * u3; "
+        "var n := exp(pi_ * t) * tan(pi_ / 4 + p / 2)^2; var q := m - w * ln(-ln(0.5 * erfc(-u4 / sqrt(2)))); "
+        "y := exp(a + s * u1) * (n - 1) / t + g * n + 2 * g * (n - 1) * t - q"
+    )
+    whole = ot.SymbolicFunction(["u1", "u2", "u3", "u4", *PARAMETERS], ["y"], formula)
+    return lambda row: ot.ParametricFunction(whole, range(4, 11), row)
 
 
 def footing_model(row):
@@ -63,6 +73,7 @@ def footing(parameters=PARAMETERS, count=DRAWS):
         f"Footing, FORM, {count} draws",
         lambda: br.form(footing_case.bearing, footing_case.inputs_of(parameters)),
         OpenTURNS=(lambda count: peers.tuned_form(function, ROWS[:count], 4), count),
+        rebuilt=(lambda count: peers.tuned_form(rebuilt_footing_function(), ROWS[:count], 4), count),
         Pystra=(lambda count: peers.pystra_form(footing_model, footing_case.bearing, ROWS[:count]), min(count, 1000)),
     )
     if count > 1:

@@ -271,3 +271,17 @@ def test_calibrated_parameter_as_the_input():
     assert beta_of(lambda mu, load: mu - load, inputs) == pytest.approx(4 / np.sqrt(2), abs=0.04)
     with pytest.warns(br.ReliabilityWarning, match="'sigma' is fixed per draw, but is correlated"):
         br.from_pymc(site(), draws.assign(sigma=draws["sigma"] + draws["mu"] / 4), var_names=["mu", "su"])
+
+
+@pytest.mark.parametrize("engine", ["advi", "nutpie"])
+def test_draws_from_other_engines_whole_thinned_and_sliced(engine):
+    with pm.Model() as model:
+        pm.Normal("R", pm.Normal("mu", 10, 1), 1, observed=[9.0, 10.5, 11.0])
+        if engine == "advi":
+            idata = pm.fit(3000, random_seed=1, progressbar=False).sample(200, random_seed=1)
+        else:
+            pytest.importorskip("nutpie")
+            idata = pm.sample(200, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
+    for draws in (idata, idata.sel(draw=slice(None, None, 3)), idata.sel(chain=[0], draw=slice(50, None))):
+        result = br.form(lambda R: R - 6, br.from_pymc(model, draws))
+        np.testing.assert_allclose(result["beta"], draws["posterior"]["mu"] - 6, atol=1e-6)
