@@ -20,7 +20,8 @@ PAGES = {
 }
 EXPECTED = {
     "footing": "times too low", "footing_design": "Ten more tests", "site_report": "footing.html", "wall": "bearing",
-    "back_analysis": "after 4 readings", "slope": "field of 60 terms", "pile": "survived", "external_program": "Surrogate",
+    "back_analysis": "after 4 readings", "slope": "field of 60 terms", "pile": "survived",
+    "external_program": "Surrogate",
 }  # fmt: skip
 
 

@@ -27,7 +27,7 @@ _UNBOUNDED = {"Normal", "StudentT", "Gumbel", "Cauchy", "Laplace", "Logistic", "
 
 
 def recipe_of(name: str, view: ModelView) -> Recipe:
-    rv = view.observed.get(name, view.free.get(name))
+    rv = (view.free | view.observed)[name]
     family, transform = _recipes.family_of(rv), view.model.rvs_to_transforms.get(rv)
     try:
         if transform is not None and family in _UNBOUNDED:
@@ -36,8 +36,8 @@ def recipe_of(name: str, view: ModelView) -> Recipe:
             )
         if family == "MvNormal":
             mu, cov = rv.owner.op.dist_params(rv.owner)
-            parameters = (Parameter("mu", mu, core=1), Parameter("cov", cov, core=2))
-            return Recipe(family, parameters, NormalLaw, _recipes.size_of(rv))
+            moments = (Parameter("mu", mu, core=1), Parameter("cov", cov, core=2))
+            return Recipe(family, moments, NormalLaw, _recipes.size_of(rv))
         recipe = _recipes.read(rv, view.names, uncensor=name in view.observed)
         if transform is not None and transform.name not in _HARMLESS_TRANSFORMS:
             raise RefusedError(f"its transform, {transform.name}, changes its distribution. Leave it out of var_names.")
@@ -75,7 +75,7 @@ def convert(name: str, recipe: Recipe, view: ModelView, known: Mapping[str, Vari
         else ()
     )
     multivariate = recipe.family == "MvNormal"
-    axes = view.observed.get(name, view.free.get(name)).ndim - multivariate
+    axes = (view.free | view.observed)[name].ndim - multivariate
     arrays = _core_first(recipe, results, axes, tail)
     shape, one_new = _shape(name, recipe, arrays, axes, stated, function, view)
     arrays = _first_observation(recipe, arrays) if one_new else arrays

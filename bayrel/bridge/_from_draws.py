@@ -83,9 +83,9 @@ def name_list(names: Any) -> list[str]:
 
 
 def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] | None) -> Fitted:
-    for name, family in (families or {}).items():
+    for name, chosen in (families or {}).items():
         check_choice("The fitted variable", name, samples)
-        check_choice("The family", family, FAMILY_NAMES)
+        check_choice("The family", chosen, FAMILY_NAMES)
     variables: dict[str, Variable] = {}
     report, notes, scores, least = {}, [], [], np.inf
     for name, array in samples.items():

@@ -99,7 +99,7 @@ class ModelView:
     def elements(self, name: str, shape: tuple[int, ...]) -> Frame:
         """The last axes of a variable, named and labelled as in the model where they still have its lengths."""
         declared = (None,) * len(shape) + tuple(self.model.named_vars_to_dims.get(name, ()))
-        sizes, indexes = {}, {}
+        sizes, indexes = dict[Any, int](), dict[Any, Any]()
         for axis, (dim, size) in enumerate(zip(declared[len(declared) - len(shape) :], shape, strict=True)):
             labels = self.model.coords.get(dim)
             if labels is not None and len(labels) == size and dim not in self.lengths and dim not in sizes:
@@ -159,7 +159,7 @@ class ModelView:
                 f"but the model has {', '.join(self.free)}, {_FOREIGN}"
             )
         recorded = groups_of(container).get("observed_data", xr.Dataset()) if same_observations else {}
-        for name in set(recorded) & set(self.observed):
+        for name in set(self.observed).intersection(recorded):
             if self.parents([self.model.rvs_to_values[self.observed[name]]]):
                 continue  # pm.set_data may have changed it on purpose
             now, then = self.observations(name), recorded[name].values

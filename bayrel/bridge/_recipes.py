@@ -67,11 +67,13 @@ def read(rv: Tensor, registered: Collection[Tensor], *, uncensor: bool = False) 
         return (
             base
             if uncensor
-            else _bounded("Censored", base, *inputs[1:], lambda law, *ends: MappedLaw(law, np.clip, None, ends))
+            else _bounded(
+                "Censored", base, inputs[1], inputs[2], lambda law, *ends: MappedLaw(law, np.clip, None, ends)
+            )
         )
     if family == "Truncated":
         base = read(op.base_rv_op.make_node(*inputs[:-2]).default_output(), registered)
-        return _bounded("Truncated", base, *inputs[-2:], TruncatedLaw)
+        return _bounded("Truncated", base, inputs[-2], inputs[-1], TruncatedLaw)
     if family == "Mixture" and op.ndim_supp == 0:
         return _mixture(*op.dist_params(rv.owner), registered=registered)
     if family == "Interpolated":

@@ -22,6 +22,7 @@ _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}'’\s])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?")
     for mark, other in ((".", ","), (",", "."))
 }
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MOSTLY = 0.5
 
 
@@ -34,7 +35,7 @@ def readings(cell: Cell) -> dict[str, tuple[float, int]]:
     """For each decimal mark under which the cell is a number: its value, and 1 or −1 if that is only a bound."""
     if not isinstance(cell, str):
         return dict.fromkeys(_DIGITS, (cell, 0))
-    match = _NUMBER.fullmatch(cell)
+    match = _NUMBER.fullmatch(cell.translate(_FULL_WIDTH))
     if match is None or not any(map(str.isdigit, match[3])):
         return {}
     sign, exponent = "-" if match[2] not in ("", "+") else "", (match[4] or "").replace("−", "-")

@@ -36,7 +36,7 @@ def _is_numbered(row: Row) -> bool:
 def is_units(row: Row) -> bool:
     cells = [str(cell) for cell in row.cells if cell != ""]
     known = [cell for cell in cells if _UNIT.fullmatch(cell) or FORMAT.fullmatch(cell)]
-    return not any(map(readings, row.cells)) and 2 * len(known) > len(cells) - 1 and not all(map(is_missing, known))
+    return not any(map(readings, row.cells)) and 2 * len(known) > len(cells) - 1
 
 
 def header_index(rows: list[Row], header: int | None) -> int:

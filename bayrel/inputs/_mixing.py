@@ -44,6 +44,7 @@ def mix(
             raise ModelError(
                 f"{name!r} is discrete or conditional, which no Nataf model holds. Use br.predictive(result)."
             )
+        exact: Law
         if isinstance(flat, Constant) and name in promoted:
             values = np.broadcast_to(flat.values, (variable.elements.size, 1, batch.size))
             law, exact = _kernels(values, draws), NormalLaw(values, 0.0)

@@ -101,7 +101,7 @@ class Evaluator:
             if self.vectorized:
                 return as_batch(self._call, arguments, copied=self._may_change_arguments)
             return one_by_one(self._single, arguments, self.on_progress)
-        values, messages = np.full(count(arguments), np.nan), {}
+        values, messages = np.full(count(arguments), np.nan), dict[int, str]()
         wanted = first = np.arange(len(values))
         if self._cache is not None:
             keys = self._cache.keys(arguments)
@@ -119,7 +119,7 @@ class Evaluator:
             if self._cache is not None:
                 self._cache.store([(keys[each], values[each]) for each in groups[at] if each not in messages])
             self.on_progress()
-        return values[first], {at: messages[source] for at, source in enumerate(first) if source in messages}
+        return values[first], {at: messages[source] for at, source in enumerate(first.tolist()) if source in messages}
 
     def gradient(self, arguments: Mapping[str, Array], wanted: Sequence[str], defined: Array) -> dict[str, Array]:
         """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""
@@ -141,7 +141,7 @@ class Evaluator:
                 return returned
         elif len(wanted) == 1 and not isinstance(returned, list | tuple):
             return {wanted[0]: returned}
-        elif np.iterable(returned) and len(returned) in (len(self.names), len(wanted)):
+        elif isinstance(returned, list | tuple | np.ndarray) and len(returned) in (len(self.names), len(wanted)):
             return dict(zip(self.names if len(returned) == len(self.names) else wanted, returned, strict=True))
         raise ModelError(f"gradient returned {returned!r:.60}. Return a derivative for each of {', '.join(wanted)}.")
 

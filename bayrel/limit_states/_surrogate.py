@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Process:
             raise ImportError("br.surrogate needs scikit-learn. Install it, or bayrel's extra [surrogate].") from error
         self._varies = np.ptp(x, axis=0) > 0
         self._centre, self._spread = x.mean(axis=0), x.std(axis=0)
-        self._scale = earlier._scale if earlier else 3 * np.median(np.abs(g)) or 1.0
+        self._scale: float = earlier._scale if earlier else 3 * np.median(np.abs(g)) or 1.0
         z, y = self._standard(x), np.arcsinh(g / self._scale)
         self._trend = np.linalg.lstsq(np.c_[np.ones(len(z)), z], y, rcond=None)[0]
         lengths, noise = np.full(z.shape[1], 2 * np.sqrt(z.shape[1])), kernels.WhiteKernel(1e-5, (1e-8, 0.3))
@@ -39,7 +40,7 @@ class Process:
             else [kernels.ConstantKernel(1, (1e-2, 1e3)) * each + noise for each in shapes]
         )
         with warnings.catch_warnings(action="ignore"):  # a length at its bound only means that g hardly depends on it
-            self._fits = [
+            self._fits: list[Any] = [
                 GaussianProcessRegressor(each, normalize_y=True).fit(z, y - self._linear(z)) for each in starts
             ]
         self._best = max(self._fits, key=lambda fit: fit.log_marginal_likelihood_value_)

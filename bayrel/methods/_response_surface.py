@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,10 +55,16 @@ def response_surface(
         from the true surface. A fit that does not settle on that surface has the status `POOR_FIT`.
     """
     check_positive("spread", spread)
-    options = {"spread": spread, "cross_terms": cross_terms, "fits": check_count("max_iterations", max_iterations, 2)}
+    options: dict[str, Any] = {
+        "spread": spread,
+        "cross_terms": cross_terms,
+        "fits": check_count("max_iterations", max_iterations, 2),
+    }
     analysis = Analysis(g, inputs)
     result = Result(analysis, "response_surface", options)
-    iterate = partial(_iterate, **options)  # type: ignore[arg-type]
+
+    def iterate(problem: BoundProblem) -> dict[str, Array]:
+        return _iterate(problem, **options)
 
     def component(problem: BoundProblem) -> Component:
         own = iterate(problem)
@@ -153,7 +158,7 @@ def _iterate(problem: BoundProblem, *, spread: float, cross_terms: bool, fits: i
         share = np.where(far, surface.constant / (surface.constant - true), damping(share, previous, move))
         share = np.where(np.isnan(true), 0.3, np.minimum(share, _LONGEST_MOVE / norm(move)))
         keep = status[going] == Status.POOR_FIT
-        going, u, previous, share = (each[..., keep] for each in (going, u + share * move, move, share))
+        going, u, previous, share = going[keep], (u + share * move)[:, keep], move[:, keep], share[keep]
         if not len(going):
             break
     beta = np.where(status == 0, beta, np.nan)

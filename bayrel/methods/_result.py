@@ -36,7 +36,7 @@ def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) ->
 
 
 def failure_notes(status: Array, frame: Frame) -> list[str]:
-    causes = np.flatnonzero(np.bincount(status)[1:]) + 1
+    causes = (np.flatnonzero(np.bincount(status)[1:]) + 1).tolist()
     return [
         f"{Status(cause).name}{frame.locate((status == cause).reshape(frame.shape))}: {REMEDIES[Status(cause)]}."
         for cause in causes

@@ -49,7 +49,7 @@ def modes_of(problem: BoundProblem, *, search: bool) -> Component:
         np.abs(found.points.beta) < found.points.distances(problem.size)[found.points.owner] + _MODE_GAP
     ]
     slots = min(points.ranks().max(initial=0) + 1, _MODES_A_COMPONENT)
-    return Component(*points.padded(problem.size, slots), found.status)  # type: ignore[call-arg]
+    return Component(*points.padded(problem.size, slots), found.status)
 
 
 @dataclass

@@ -156,7 +156,7 @@ def plot_failed(
             else {"marker": ".", "color": draw.GREY, "alpha": 0.35}
         )
         words = f"{Status(code).name.lower().replace('_', ' ')} ({chosen.sum()})"
-        ax.plot(x[chosen], y[chosen], linestyle="", markersize=4, label=words, **style)  # type: ignore[arg-type]
+        ax.plot(x[chosen], y[chosen], linestyle="", markersize=4, label=words, **style)
     ax.set(xlabel=draw.text(x_name), ylabel=draw.text(y_name))
     draw.legend(ax)
     return ax

@@ -73,15 +73,14 @@ def report(
     if idata is not None and inputs is None and group == "posterior":
         recorded += quality_notes(idata, as_draws(idata), map(str, as_draws(idata).data_vars))
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):  # the plots would repeat the notes
-        figures = [
-            (caption, _picture(*plot)) for caption, *plot in _figures(result, sample, target, ci_prob, idata, group)
-        ]
+        plots = _figures(result, sample, target, ci_prob, idata, group)
+        figures = [(caption, _picture(plot, rows)) for caption, plot, rows in plots]
     shown = table
     if "component_beta" in result:
         parts, about_parts = summarise(result, target, "component_beta", ci_prob)
         parts = parts.set_axis(Sample.of(result, "component_beta").titles())
         shown, recorded = pd.concat([table.set_axis(row_names("system", sample)), parts]), recorded + about_parts
-    counts = np.bincount(result["status"].values.ravel().astype(int)) if "status" in result else []
+    counts: Any = np.bincount(result["status"].values.ravel().astype(int)) if "status" in result else []
     options = json.loads(result.attrs.get("options", "{}"))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayrel.reporting", "."), autoescape=True, trim_blocks=True
@@ -159,7 +158,7 @@ def _figures(
     result: xr.Dataset, sample: Sample, target: float | None, ci_prob: float, idata: Any, group: str
 ) -> Iterator[tuple[str, Callable[..., Any], int]]:
     """Each figure's caption, plot and number of rows."""
-    cases, options = sample.cases.size, {"target": target, "ci_prob": ci_prob}
+    cases, options = sample.cases.size, dict[str, Any](target=target, ci_prob=ci_prob)
     lanes = -(-cases // 3)
     if cases > 2 and any(sample.cases.labels(dim).dtype.kind in "fiu" for dim in sample.cases.dims):
         yield "β along the sweep.", partial(_beta_plots.plot_sweep, result, **options), 0

@@ -68,7 +68,8 @@ def joint_point(problems: Sequence[Problem], own: Planes) -> Joint:
         settled[going[done & ~lost]] = True
         share = np.minimum(damping(share, previous, move), _LONGEST_STEP / norm(move))
         keep = ~done & ~lost
-        going, u, previous, share, empty = (each[..., keep] for each in (going, u + share * move, move, share, empty))
+        u, previous = (u + share * move)[:, keep], move[:, keep]
+        going, share, empty = going[keep], share[keep], empty[keep]
         if not len(going):
             break
     # A component that does not hold the point is better described by the plane at its own design point.

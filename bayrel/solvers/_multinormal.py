@@ -41,7 +41,7 @@ class Polyhedron:
     @classmethod
     def of(cls, normals: Array, beta: Array, *, tilted: bool) -> Polyhedron:
         """`normals` is shaped (member, plane, coordinate). A plane with β = −∞ is absent."""
-        residual = np.where(np.isneginf(beta)[..., None], 0.0, normals)
+        residual = np.where(np.isneginf(beta[..., None]), 0.0, normals)
         beta, every = np.clip(beta, -2 * FARTHEST, 2 * FARTHEST), np.arange(len(beta))
         pull = nearest_point(residual.T, beta.T)[1].T if tilted else np.zeros(beta.shape)
         expected, last, steps = np.zeros(beta.shape), np.full(beta.shape, -1), []

@@ -19,7 +19,7 @@ def increasing_root(f: Callable[[Array], Array], lower: Array, upper: Array, *, 
     a, b, fa, fb = np.broadcast_arrays(lower, upper, f_lower, f_upper)
     root = np.where(fa >= 0, a, np.where(fb <= 0, b, np.nan))
     done = ~((fa < 0) & (fb > 0))
-    share = 0.5
+    share: Array = 0.5
     for _ in range(_MAX_STEPS):
         if np.all(done):
             break

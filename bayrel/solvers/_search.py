@@ -57,7 +57,8 @@ def search_widely(problem: Problem, origin: Array) -> Found:
         ray, owner = _next_rays(rays, points, fruitful, usable & (modes < MOST_MODES), round_)
         if not len(ray) and not len(extra):
             break
-    points = _cross_jumps(problem, points, rays, *map(np.concatenate, zip(*trouble, strict=True)), side)
+    ray, owner = map(np.concatenate, zip(*trouble, strict=True))
+    points = _cross_jumps(problem, points, rays, ray, owner, side)
 
     nowhere = np.where(side > 0, Status.NO_FAILURE_REGION, Status.NO_SAFE_REGION)
     nowhere = np.where(rays.undefined < _NEAR_ENOUGH_TO_MATTER, Status.UNDEFINED, nowhere)

@@ -45,7 +45,7 @@ class Track:
 def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
     """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
     gap = np.abs(points.beta) - points.distances(size)[points.owner]
-    left, tracks = np.ones(len(points), dtype=bool), []
+    left, tracks = np.ones(len(points), dtype=bool), list[Track]()
     while left.any() and len(tracks) < MOST_MODES:
         leading = np.flatnonzero(left & (gap <= gap[left].min()))
         seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
@@ -53,7 +53,7 @@ def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
         order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
         chosen = order[np.unique(points.owner[order], return_index=True)[1]]
         left[chosen] = False
-        tracks.append(Track(points[chosen], 2 * np.count_nonzero(gap[chosen] < RELEVANT_GAP) > pilots))
+        tracks.append(Track(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
     return tracks
 
 
