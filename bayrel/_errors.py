@@ -9,6 +9,7 @@ from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
 _NAMES_SHOWN = 30
+_LOOKS_LIKE_PF = 0.1
 
 
 class ModelError(ValueError):
@@ -54,6 +55,13 @@ def check_probability(option: str, value: object) -> None:
 def check_number(option: str, value: object) -> None:
     if not (isinstance(value, Real) and abs(float(value)) < float("inf")):
         raise ModelError(f"{option} is {value!r:.60}. Give a finite number.")
+
+
+def check_target(target: object) -> None:
+    if target is not None:
+        check_number("target", target)
+        if 0 < target <= _LOOKS_LIKE_PF:  # type: ignore[operator]
+            warn([f"target is {target}, and is taken as an index β. For a probability, give br.pf_to_beta({target})."])
 
 
 def check_positive(option: str, value: object) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
@@ -76,6 +77,16 @@ def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Call
     return _compiled(
         [new if new.ndim > old.ndim else new[None] for new, old in zip(results, outputs, strict=True)], batched
     )
+
+
+def logcdf(rv: Tensor, value: Tensor) -> Tensor:
+    """PyMC 5's `pm.logcdf` passes a `name` on to a CustomDist's function, so there its private dispatcher is called."""
+    try:
+        return pm.logcdf(rv, value)
+    except TypeError:
+        from pymc.logprob.abstract import _logcdf
+
+        return _logcdf(rv.owner.op, value, *rv.owner.inputs)
 
 
 def compile_elementwise(output: Tensor, given: Sequence[Tensor]) -> Callable[..., Array]:

@@ -177,7 +177,7 @@ def _by_logcdf(rv: Tensor) -> Recipe:
         except (NotImplementedError, TypeError, RuntimeError, ValueError):
             return None
 
-    logcdf = compiled(pm.logcdf)
+    logcdf = compiled(_graph.logcdf)
     if logcdf is None:
         raise RefusedError(
             "it is a CustomDist without a logcdf, and no elementwise transform of one distribution. Give it logcdf=."

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayrel._errors import ModelError, ReliabilityWarning, check_number, check_probability, warn
+from bayrel._errors import ModelError, ReliabilityWarning, check_number, check_probability, check_target, warn
 from bayrel._types import Array
 from bayrel.inputs._inputs import Inputs
 from bayrel.inputs._variables import is_random
@@ -81,6 +81,7 @@ def design(
         bracket the target, the value is NaN.
     """
     check_number("target", target)
+    check_target(target)
     if credibility is not None:
         check_probability("credibility", credibility)
     if np.shape(bounds) != (2,) or not -np.inf < bounds[0] < bounds[1] < np.inf:

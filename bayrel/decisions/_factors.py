@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize, special
 
-from bayrel._errors import ModelError, check_choice, check_number, check_probability, unknown_name, warn
+from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
 from bayrel._types import Array
 from bayrel.decisions._design import Trials
 from bayrel.inputs._frame import Frame
@@ -17,7 +17,7 @@ from bayrel.inputs._variables import Basic
 from bayrel.methods._form import form
 from bayrel.methods._result import provenance
 from bayrel.reporting._predictive import draw_notes, predictive_values
-from bayrel.reporting._sample import Sample, as_result
+from bayrel.reporting._sample import Sample, as_result, check_source
 
 # EN 1990:2002, Annex B, Table B2: the recommended minimum β for ultimate limit states, by reference period in years.
 _TARGETS = {"RC1": {1: 4.2, 50: 3.3}, "RC2": {1: 4.7, 50: 3.8}, "RC3": {1: 5.2, 50: 4.3}}
@@ -62,9 +62,11 @@ def partial_factors(
     result, fractiles, characteristic = as_result(result), fractiles or {}, characteristic or {}
     if "design_point" not in result or "mode" in result.dims or not (fractiles or characteristic):
         raise ModelError("Give the result of br.form, and fractiles such as {'R': 0.05, 'S': 0.98}.")
+    check_source(result, inputs)
+    check_target(target)
     transform, frame = inputs._transform, inputs._frame
-    if dict(result["beta"].sizes) != dict(frame.sizes) or list(result["input"].values) != transform.labels:
-        raise ModelError("The result has other dimensions or variables than the inputs. Give those that it came from.")
+    if result["beta"].size != frame.size:
+        raise ModelError("The result has dimensions that the inputs lack. Give those that it came from.")
     alpha = result["alpha"].transpose("input", *frame.dims).values.reshape(transform.dimension, 1, -1)
     slopes = transform.push_forward(alpha)[:, 0]
     values = result["design_point"] if target is None else inputs.to_physical(target * result["alpha"])
@@ -135,6 +137,7 @@ def calibrate_factors(
         `factors` along `factor`, the weighted root-mean-square `deviation`, and each situation's `beta` and `value`.
     """
     check_number("target", target)
+    check_target(target)
     if not start or not all(value > 0 for value in start.values()):
         raise ModelError(f"start is {start!r:.60}. Give a positive first guess for each factor, by name.")
     trials = Trials(g, inputs, name, method, options)

@@ -87,11 +87,16 @@ def value_of_tests(
     counts = [check_count("n", each) for each in np.atleast_1d(n).tolist()]
     check_number("test_cost", test_cost)
     check_number("fixed_cost", fixed_cost)
+    parameter_groups(idata, choice.sample, None, group)
     tests, draws = from_pymc(model, idata, var_names=names, data=data, group=group), choice.sample.draws
+    if not tests.sizes:
+        raise ModelError(
+            f"{', '.join(names)} does not vary with the draws. Name the observed variables that a test measures."
+        )
     if dict(tests.sizes) != dict(draws.sizes) or not draws.dims:
         raise ModelError(
             f"The tests have the draws {dict(tests.sizes)}, and the decision {dict(draws.sizes)}. "
-            "Give the idata that the decision came from, and name observed variables."
+            "Give the idata that the decision came from."
         )
     Frame.merge([("the decision", draws), ("idata", tests._frame)])
     transform, rng = tests._transform.restrict(names), np.random.default_rng(random_seed).spawn(1)[0]

@@ -15,7 +15,8 @@ from bayrel.inputs._laws import NormalLaw
 from bayrel.inputs._variables import Basic, Constant, Derived, Entry, Variable
 
 _MOST_POINTS = 2000
-_DEFAULT_SHARE, _LEAST_SHARE = 0.99, 0.9
+_MOST_TERMS_UNASKED = 200
+_ALL_THAT_MATTERS, _LEAST_SHARE = 1 - 1e-8, 0.9
 
 
 class RandomField(Entry):
@@ -30,7 +31,8 @@ class RandomField(Entry):
         anisotropy: The horizontal scale over the vertical one.
         kernel: As in `correlation`.
         nu: As in `correlation`.
-        terms: How many to keep. By default, enough for 99 % of the variance. Below 90 % there is a warning.
+        terms: How many to keep. By default all, up to 200. Fewer drop the short waves, which is harmless for averages
+            but unsafe for differences and minima. Below 90 % of the variance there is a warning.
         observed: `(points, values)` of measurements on which the field is conditioned.
         error_sd: The sd of their error, as a share of the field's, on the scale of the normal scores.
     """
@@ -49,6 +51,10 @@ class RandomField(Entry):
         error_sd: float = 0.0,
     ):
         check_positive("anisotropy", anisotropy)
+        if isinstance(scale, tuple | list):
+            raise ModelError("scale has several values. Give the vertical one, and the ratio as anisotropy=.")
+        if observed is not None and not (isinstance(observed, tuple) and len(observed) == 2):
+            raise ModelError("observed must be the tuple (points, values), not a list of pairs.")
         self._marginal = as_distribution(marginal)
         self._scale_frame, self._scale = unlabel("scale", scale)
         if self._marginal is None or not np.all(self._scale > 0):
@@ -78,12 +84,12 @@ class RandomField(Entry):
         weights, roots, _ = map(np.array, zip(*map(conditioned, scales), strict=True))
         held = np.cumsum(np.sum((roots @ basis) ** 2, axis=1), axis=1)
         shares = np.min((held + 1e-9) / (held[:, -1:] + 1e-9), axis=0)
-        self._terms = min(
-            int(np.searchsorted(shares, _DEFAULT_SHARE)) + 1 if terms is None else check_count("terms", terms),
-            len(places),
+        needed = min(int(np.searchsorted(shares, _ALL_THAT_MATTERS)) + 1, len(places))
+        self._terms = (
+            min(needed, _MOST_TERMS_UNASKED) if terms is None else min(check_count("terms", terms), len(places))
         )
-        if (share := shares[self._terms - 1]) < _LEAST_SHARE:
-            warn([f"{self._terms} terms hold only {share:.0%} of the field's variance. Give more, or omit terms=."])
+        if (share := shares[self._terms - 1]) < _LEAST_SHARE or (terms is None and needed > self._terms):
+            warn([f"{self._terms} terms hold only {share:.1%} of the variance, without short waves. Give terms=."])
         to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
         self._shapes, self._weights = (
             np.tensordot(to_series, each, axes=1) for each in (roots @ basis[:, : self._terms], weights)
@@ -129,9 +135,14 @@ class RandomField(Entry):
 def _coordinates(points: Any, anisotropy: float) -> Array:
     places = np.array(points, dtype=float)
     places = places[:, None] if places.ndim == 1 else places
-    if places.ndim != 2 or not 0 < len(places) <= _MOST_POINTS or not np.all(np.isfinite(places)):
+    if (
+        places.ndim != 2
+        or places.shape[1] > 3
+        or not 0 < len(places) <= _MOST_POINTS
+        or not np.all(np.isfinite(places))
+    ):
         raise ModelError(
-            f"The points have the shape {places.shape}. Give 1 to {_MOST_POINTS} finite coordinates, or rows of them."
+            f"The points have the shape {places.shape}. Give 1 to {_MOST_POINTS} finite depths, or rows of (x, y)."
         )
     places[:, :-1] /= anisotropy
     return places

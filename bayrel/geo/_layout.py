@@ -16,8 +16,11 @@ _UNIT = re.compile(
 # The row of column formats in the US Geological Survey's files.
 FORMAT = re.compile(r"\d+[sdn]")
 _TOTAL = re.compile(
-    r"(grand )?(totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|st\.? ?dev)[.:]?", re.IGNORECASE
+    r"(grand |arithmetic |sample )?(totals?|sum|summe|mean|average|avg|median|mittelwert|min(imum)?|max(imum)?"
+    r"|count|sd|cov|st(andar)?d?\.? ?dev(iation)?|variance|characteristic)( value)?[.:]?",
+    re.IGNORECASE,
 )
+_LONGEST_FOOTER = 8
 
 
 def _is_word(cell: Cell) -> bool:
@@ -117,8 +120,14 @@ def body_rows(header: Row, rows: list[Row], notes: list[str], *, padded: bool) -
             continue
         if row.cells == header.cells:
             continue
-        if at > last or (at > max(last - 6, 0) and _TOTAL.fullmatch(label) and named > 1):
+        if at > last or (
+            at > max(last - _LONGEST_FOOTER, 0)
+            and _TOTAL.fullmatch(label)
+            and named > 1
+            and sum(label in each.cells for each in rows) == 1
+        ):
             notes.append(f"Line {row.line} ({label!r:.40}) is a note or a total, and is left out.")
+            last = min(last, at)
             continue
         if any(cell != "" for cell in row.cells[width:]):
             raise ModelError(
@@ -129,4 +138,7 @@ def body_rows(header: Row, rows: list[Row], notes: list[str], *, padded: bool) -
             notes.append(f"Line {row.line} has {len(row.cells)} of {named} cells. The last ones are taken as empty.")
             padded = True
         body.append(Row(row.line, [*row.cells[:width], *[""] * (width - len(row.cells))]))
+    gaps = [at for at in range(1, len(body)) if body[at].line > body[at - 1].line + 1]
+    if len(gaps) == 1 and len(body) - gaps[0] <= min(_LONGEST_FOOTER, gaps[0] - 2):
+        notes.append(f"From line {body[gaps[0]].line} on, rows stand apart but are read as data. Remove any totals.")
     return body

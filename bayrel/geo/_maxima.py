@@ -59,11 +59,11 @@ def _add_gev(build: Builder, record: Measured, years: float) -> None:
     def variate(x: Any, mu: Any, sigma: Any, xi: Any) -> Any:
         return pt.log1p(pt.maximum(xi * (x - mu) / sigma, -1 + 1e-15)) / xi
 
-    def logp(x: Any, mu: Any, sigma: Any, xi: Any) -> Any:
+    def logp(x: Any, mu: Any, sigma: Any, xi: Any, **_: Any) -> Any:
         y = variate(x, mu, sigma, xi)
         return -pt.log(sigma) - (1 + xi) * y - pt.exp(-y)
 
-    functions = {"logp": logp, "logcdf": lambda x, *rest: -pt.exp(-variate(x, *rest)), "random": _draw_gev}
+    functions = {"logp": logp, "logcdf": lambda x, *rest, **_: -pt.exp(-variate(x, *rest)), "random": _draw_gev}
     build.observe(f"{name}_annual", record, pm.CustomDist, mu, sigma, xi, **functions)
     pm.Deterministic(name, mu + sigma * pt.expm1(xi * pm.Gumbel(f"{name}_variate", np.log(years), 1)) / xi)
 

@@ -29,7 +29,7 @@ def site_tests(
     *,
     locations: str | Sequence[str] | None = None,
     depth: tuple[float, float] | None = None,
-    stratum: str | None = None,
+    stratum: str | Sequence[str] | None = None,
     stages: str = "first",
 ) -> pd.DataFrame:
     """The tests of one AGS group, with `location`, `depth` (m) and the `stratum` logged there.
@@ -43,12 +43,16 @@ def site_tests(
         group: `"TREG"`, `"SHBG"`, `"TRIT"`, `"IVAN"`, `"LVAN"` or `"ISPT"`.
         locations: Keep only these.
         depth: Keep only tests from the first depth to the second.
-        stratum: Keep only strata with this code, or this word in their description. In capitals, as in `"CLAY"`,
-            it matches capitals only, which name the principal soil.
+        stratum: Keep only strata with one of these codes, or words in their description. One in capitals, as in
+            `"CLAY"`, matches capitals only, which name the principal soil.
         stages: For TRIT, whose stages are not independent: `"first"`, `"min"` or `"mean"`.
     """
     check_choice("group", group, _GROUPS)
     check_choice("stages", stages, ("first", "min", "mean"))
+    if not isinstance(ags, Mapping):
+        raise ModelError(f"ags is {ags!r:.60}. Give what br.geo.read_ags returns.")
+    if depth is not None and np.shape(depth) != (2,):
+        raise ModelError(f"depth is {depth!r:.60}. Give a range, such as (0, 5).")
     if group not in ags:
         raise ModelError(
             f"The file has no {group} group. Choose from: {', '.join(sorted(set(ags) & set(_GROUPS))) or '(none)'}."
@@ -84,7 +88,9 @@ def site_tests(
         notes += [
             f"{group}: {count} {reason} are left out." for reason, count in left_out.items() if "logged" in reason
         ]
-        word = re.compile(rf"(?<!\w){re.escape(stratum)}(?!\w)", 0 if stratum.isupper() else re.IGNORECASE)
+        wanted = [stratum] if isinstance(stratum, str) else [str(each) for each in np.ravel(stratum)]
+        choices = (re.escape(each) if each.isupper() else f"(?i:{re.escape(each)})" for each in wanted)
+        word = re.compile(rf"(?<!\w)({'|'.join(choices)})(?!\w)")
         matches = [
             any(word.search(str(each)) for each in row.dropna()) for _, row in logged.loc[table.index].iterrows()
         ]

@@ -96,10 +96,13 @@ def _separator(lines: list[str]) -> str:
         and not re.search("[,\t;|]", lines[max(numbers.index(True) - 1, 0)])
     ):
         return "\x1f"  # one column, whose commas belong to its numbers
-    scores = {}
+    scores, found = {}, {}
     for each in _SEPARATORS:
-        widths = Counter(len(row.cells) for row in split("\n".join(lines), each, strict=False) if len(row.cells) > 1)
-        scores[each] = (max(widths.values(), default=0) + widths.total()) / 2
+        rows = [row.cells for row in split("\n".join(lines), each, strict=False) if len(row.cells) > 1]
+        scores[each] = (max(Counter(map(len, rows)).values(), default=0) + len(rows)) / 2
+        found[each] = sum(bool(readings(cell)) for cells in rows for cell in cells)
+    # A mark within every row's text splits the lines alike too, but it sets no numbers free.
+    scores = {each: score * (3 * found[each] >= max(found.values())) for each, score in scores.items()}
     if (
         max(scores.values()) < len(lines) / 4
         and sum(len(line.split()) > 1 and all(map(readings, line.split())) for line in lines) > len(lines) / 2

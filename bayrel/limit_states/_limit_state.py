@@ -70,8 +70,10 @@ class LimitState:
                 raise ModelError(
                     f"{name} is {function!r:.60}. Give a function of the inputs, such as lambda R, S: R - S."
                 )
-        if executor is not None and not hasattr(executor, "submit"):
-            raise ModelError(f"executor is {executor!r:.60}. Give a concurrent.futures executor or a Dask client.")
+        if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+            raise ModelError(f"executor is {executor!r:.60}. Give one such as ThreadPoolExecutor(4), or a Dask client.")
+        if not isinstance(cache, str | os.PathLike | None):
+            raise ModelError(f"cache is {cache!r:.60}. Give a file's name, such as 'calls.sqlite'.")
         if timeout is not None:
             check_positive("timeout", timeout)
         if vectorized is None and not (executor is None and cache is None and timeout is None):

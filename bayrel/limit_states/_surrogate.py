@@ -93,6 +93,13 @@ class Surrogate(LimitState):
 
     def __init__(self, process: Process, shapes: Mapping[str, tuple[int, ...]], extremes: Mapping[str, Array]):
         def g(**arguments: Array) -> Array:
+            for fixed, ends in extremes.items():
+                if not np.ptp(ends, axis=(0, 2)).any() and np.any(
+                    np.transpose(arguments[fixed]) != ends[0, :, 0].reshape(shapes[fixed]).T
+                ):
+                    raise ModelError(
+                        f"The surrogate knows g at one value of {fixed!r} only. Fit it to inputs that sweep over it."
+                    )
             name, shape = next(iter(shapes.items()))
             values = process(as_rows(arguments, shapes))
             return values if len(values) > 1 or np.ndim(arguments[name]) > len(shape) else values[0]
@@ -108,10 +115,6 @@ class Surrogate(LimitState):
             then = self._extremes[name]
             slack = _RANGE_SLACK * np.ptp(then, axis=(0, 2))[:, None]
             if np.any((now[0] < then[0] - slack) | (now[1] > then[1] + slack)):
-                if not slack.all():
-                    raise ModelError(
-                        f"The surrogate knows g at one value of {name!r} only. Fit it to inputs that sweep over it."
-                    )
                 notes.append(
                     f"The surrogate was fitted for another range of {name!r}, so its check does not hold. Fit it again."
                 )

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -48,9 +47,15 @@ def _attempt(job: Job, pending: dict[int, Mapping[str, Array]], executor: Any) -
     """Removes from `pending` whatever finishes."""
     futures: dict[Future[Outcome], int] = {}
     try:
-        with suppress(BrokenExecutor):
-            for at, arguments in pending.items():
+        for at, arguments in pending.items():
+            try:
                 futures[executor.submit(job, arguments)] = at
+            except BrokenExecutor:
+                break
+            except RuntimeError as closed:
+                raise ModelError(
+                    f"The executor takes no work ({closed}). Run the analysis within its with block."
+                ) from closed
         for future in as_completed(futures):
             at, error = futures[future], future.exception()
             if error is None:

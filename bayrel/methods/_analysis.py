@@ -78,6 +78,8 @@ class Analysis:
             if self.inputs._origin.source is None:
                 raise ModelError(f"{title} is {g!r:.60}. Give a function, or inputs from br.from_pymc.")
             g, self.inputs = self.inputs._origin.source.compile(g, self.inputs)
+        if not callable(g):
+            raise ModelError(f"{title} is {g!r:.60}. Give a function of the inputs, such as lambda R, S: R - S.")
         limit_state = g if isinstance(g, LimitState) else LimitState(g)
         signature, offered = limit_state._signature, self.inputs._offered
         names = [*signature.required, *(name for name in signature.optional if name in offered)]

@@ -65,14 +65,15 @@ def sorm(
         return {**first, **second, "status": np.where(first["status"] == 0, second["status"], first["status"])}
 
     solved = analysis.run(solve, progressbar=progressbar)
+    misfit = (solved["missed"] > _MISSED[method == "zhao-ono"]) & (solved["status"] == 0)
     result.add("beta_form", solved["beta"])
     result.add("curvature_sum", solved["curvature"].sum(axis=0) + 0 * solved["beta"])
     result.add("curvature", solved["curvature"], "direction")
-    result.add("form_is_enough", solved["enough"].astype(np.int8))
+    result.add("form_is_enough", (solved["enough"] & ~misfit).astype(np.int8))
     if "branch" in solved:
         result.add("branch", solved["branch"], attrs=flag_attrs(Branch))
     result.note_where(
-        (solved["missed"] > _MISSED[method == "zhao-ono"]) & (solved["status"] == 0),
+        misfit,
         "g has cross terms or higher terms that the fitted quadratic leaves out, and they change pf markedly{where}. "
         "Use br.reliability.",
     )

@@ -13,7 +13,7 @@ from bayrel.inputs._inputs import Inputs
 from bayrel.methods._analysis import Analysis
 from bayrel.reporting import _drawing as draw
 from bayrel.reporting._regression import parameter_groups
-from bayrel.reporting._sample import Sample, as_result, case_titles
+from bayrel.reporting._sample import Sample, as_result, case_titles, check_source
 from bayrel.reporting._sources import uncertainty_sources
 from bayrel.solvers._status import Status
 
@@ -78,9 +78,8 @@ def plot_limit_state(
     The other variables stay at that draw's design point. By default the two are the most important ones.
     """
     result = _with_points(result, "design_point")
-    analysis, labels = Analysis(g, inputs), [str(label) for label in result["input"].values]
-    if dict(result["beta"].sizes) != dict(analysis.frame.sizes) or labels != analysis.inputs._transform.labels:
-        raise ModelError("The result has other dimensions or variables than the inputs. Give those that it came from.")
+    analysis = Analysis(g, inputs)
+    check_source(result, analysis.inputs)
     result, used = result.transpose(*analysis.frame.dims, ..., "input"), analysis.transform.labels
     importance = np.nan_to_num(result["importance"].sel(input=used).values).reshape(-1, len(used)).sum(axis=0)
     pair = list(var_names or [used[at] for at in np.argsort(-importance)[:2]])
@@ -136,7 +135,7 @@ def plot_failed(
     """The draws in two parameters, marked by status. By default, the two that set the failed draws apart most."""
     result = as_result(result)
     sample = Sample.of(result, "status")
-    groups = parameter_groups(idata, sample, var_names, group)
+    groups = parameter_groups(idata, sample, var_names, group, check=False)
     rows = {name + f"[{at}]" * (len(own) > 1): row for name, own in groups.items() for at, row in enumerate(own)}
     status = sample.values.max(axis=0).astype(int)
     if var_names is None and status.any():

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from bayrel._errors import ModelError, unknown_name
+from bayrel._errors import ModelError, unknown_name, warn
 from bayrel._types import Array
 from bayrel.bridge._draws import as_draws
 from bayrel.inputs._frame import DRAW_DIMS, Frame
@@ -17,10 +17,15 @@ from bayrel.reporting._sample import Sample
 
 _DRAWS_A_TERM, _MOST_TERMS = 25, 60
 _MOST_ELEMENTS_APART = 8
+_FEWEST_TO_TELL, _BY_CHANCE = 200, 4.0
 
 
 def parameter_groups(
-    idata: Any, sample: Sample, var_names: Sequence[str] | Mapping[str, Sequence[str]] | None, group: str = "posterior"
+    idata: Any,
+    sample: Sample,
+    var_names: Sequence[str] | Mapping[str, Sequence[str]] | None,
+    group: str = "posterior",
+    check: bool = True,
 ) -> dict[str, Array]:
     """The draws of each parameter or named group, shaped (parameter, draw) like `sample`. Short vectors are split."""
     draws = as_draws(idata, group)
@@ -48,6 +53,10 @@ def parameter_groups(
             raise ModelError(f"The draws of {name!r} are not all finite. Leave it out of var_names.")
         return dict(zip(labels, array.values.reshape(-1, 1, sample.draws.size).astype(float), strict=True))
 
+    if check:
+        _warn_if_unrelated(
+            sample, [row[0] for name in usable if np.isfinite(draws[name]).all() for row in rows(name).values()]
+        )
     if isinstance(var_names, Mapping):
         listed = {title: [names] if isinstance(names, str) else names for title, names in var_names.items()}
         return {
@@ -65,14 +74,26 @@ def parameter_groups(
     return groups
 
 
+def _warn_if_unrelated(sample: Sample, parameters: list[Array]) -> None:
+    """Draws of another run have the same labels. Only their lack of any bearing on the result gives them away."""
+    values = np.nan_to_num(sample.values[np.argmax([len(np.unique(each)) for each in sample.values])])
+    if len(values) < _FEWEST_TO_TELL or np.ptp(values) < 1e-9 * np.abs(values).max() or not parameters:
+        return
+    own, scores = _scores(values[None])[0], _scores(np.array(parameters))
+    if np.abs(np.concatenate([scores, (scores**2 - 1) / np.sqrt(2)]) @ own).max() < _BY_CHANCE * np.sqrt(len(own)):
+        warn(["No parameter in idata bears on the result, so these may be the draws of another run. Give its own."])
+
+
+def _scores(rows: Array) -> Array:
+    return special.ndtri(stats.rankdata(rows, axis=1) / (rows.shape[1] + 1))
+
+
 def basis(features: Array, effective: float, most_degree: int = 6) -> Array:
     """Orthonormal columns, shaped (draw, term), for polynomials of as high a degree as `effective` draws support."""
-    from scipy.stats import rankdata
-
     count, draws = features.shape
     budget = max(min(effective / _DRAWS_A_TERM, _MOST_TERMS), 2)
     degree = max([1, *(each for each in range(1, most_degree + 1) if math.comb(count + each, each) <= budget)])
-    scores = special.ndtri(rankdata(features, axis=1) / (draws + 1))
+    scores = _scores(features)
     # The raw values make a linear relation exact, whatever their distribution.
     columns = [
         np.ones(draws),

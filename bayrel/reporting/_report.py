@@ -25,7 +25,7 @@ from bayrel.inputs._inputs import Inputs
 from bayrel.reporting import _beta_plots, _cause_plots, _drawing
 from bayrel.reporting._files import replacing
 from bayrel.reporting._predictive import predictive_values
-from bayrel.reporting._sample import Sample, as_result
+from bayrel.reporting._sample import Sample, as_result, check_source
 from bayrel.reporting._tables import row_names, summarise
 from bayrel.solvers._status import Status
 
@@ -65,6 +65,8 @@ def report(
     result = as_result(result)
     if inputs is not None and not isinstance(inputs, Inputs):
         raise ModelError(f"inputs is {inputs!r:.60}. Give the br.Inputs that the result came from.")
+    if inputs is not None and "design_point" in result and dict(inputs.sizes) == dict(result["beta"].sizes):
+        check_source(result, inputs)
     sample, (table, notes) = Sample.of(result), summarise(result, target, "beta", ci_prob)
     table = table.set_axis(sample.titles()).assign(**predictive_values(result, sample)[0])
     groups = groups_of(idata)
@@ -121,8 +123,10 @@ def _verdict(name: str, row: pd.Series, target: float | None, draws: int) -> tup
     lead, beta, index = f"{name}: " if name else "", row["beta"], "predictive β" if draws > 1 else "index β"
     worst, best = -ndtri(row["pf_upper"]), -ndtri(row["pf_lower"])
     words = f"The {index} is {beta:.2f} (pf {row['pf']:.2e})." if np.isfinite(beta) else "No β could be computed."
-    if row["n_failed"]:
-        words += f" {row['n_failed']:.0f} of {draws} draws failed,"
+    if row["pf"] == 0 and row["n_failed"] == draws:
+        words = f"No sample failed, so pf is below {row['pf_upper']:.1e} with 95 % confidence."
+    elif row["n_failed"]:
+        words += f" {row['n_failed']:.0f} of {draws} draws have no β,"
         words += f" so pf may be from {row['pf_lower']:.1e} to {row['pf_upper']:.1e}."
     if target is None:
         return "plain", f"{lead}No target was given.", words

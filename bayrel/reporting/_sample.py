@@ -15,6 +15,7 @@ from bayrel._errors import ModelError, check_probability, unknown_name
 from bayrel._types import Array
 from bayrel.bridge._arviz import diagnose, groups_of
 from bayrel.inputs._frame import DRAW_DIMS, Frame
+from bayrel.inputs._inputs import Inputs
 
 _FEWEST_FOR_DIAGNOSTICS = 8
 _HUGE = 1e300
@@ -28,6 +29,27 @@ def as_result(result: Any) -> xr.Dataset:
             f"This {type(result).__name__} is no result. Give the Dataset that a method such as br.form returns."
         )
     return found
+
+
+def check_source(result: xr.Dataset, inputs: Inputs) -> None:
+    """Raise unless the inputs map the result's `u` to its design points."""
+    if not isinstance(inputs, Inputs):
+        raise ModelError(f"inputs is {inputs!r:.60}. Give the br.Inputs that the result came from.")
+    sizes = result["beta"].sizes
+    same = all(sizes.get(dim) == size for dim, size in inputs.sizes.items())
+    if same and list(result["input"].values) == inputs._transform.labels:
+        point = result["design_point"]
+        if np.allclose(
+            inputs.to_physical(result["u"].fillna(0)).where(point.notnull()).transpose(*point.dims),
+            point,
+            1e-6,
+            1e-12,
+            True,
+        ):
+            return
+    raise ModelError(
+        "The result has other dimensions, variables or distributions than the inputs. Give those that it came from."
+    )
 
 
 @dataclass(frozen=True)

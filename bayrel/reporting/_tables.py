@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayrel._errors import ModelError, check_number, warn
+from bayrel._errors import ModelError, check_target, warn
 from bayrel.bridge._arviz import groups_of, with_groups
 from bayrel.bridge._draws import as_draws
 from bayrel.inputs._frame import DRAW_DIMS, Frame
@@ -40,8 +40,7 @@ def summary(
 def summarise(
     result: xr.Dataset, target: float | None, var_names: str | Sequence[str], ci_prob: float
 ) -> tuple[pd.DataFrame, list[str]]:
-    if target is not None:
-        check_number("target", target)
+    check_target(target)
     names, tables, notes = [var_names] if isinstance(var_names, str) else list(var_names), [], []
     for name in names:
         sample = Sample.of(result, name)

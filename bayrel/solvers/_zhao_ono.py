@@ -17,6 +17,7 @@ from bayrel.solvers._quadratic import quadratic_index
 
 _SPACING, _ROUGH_SPACING = 0.1, 0.5
 _SETTLED, _MOST_FITS = 0.02, 8
+_DIAGONALS = 3
 # The effect on log pf, β²/4·Σ(κ − κ̄)², beyond which curvatures are too uneven for their sum to stand for them.
 _UNEVEN = 0.1
 
@@ -78,13 +79,14 @@ def zhao_ono(problem: Problem, beta: Array, alpha: Array, kind: Array) -> dict[s
     at = np.flatnonzero(branch == Branch.INVERSION)
     index[at] = quadratic_index(fit.constant[at], fit.linear[:, at], fit.square[:, at])
 
-    # The true total is the Laplacian less the second derivative along the normal, which cross terms change.
     missed, at = np.zeros(len(beta)), np.flatnonzero(np.isfinite(beta))
     if len(at):
-        line = u[:, None] + (spacing * slopes / length)[:, None] * np.array([[-1.0], [0.0], [1.0]])
-        before, centre, beyond = problem.take(at).value(line[..., at])
-        along = (before + beyond - 2 * centre) / (spacing**2 * length)[at]
-        missed[at] = np.abs(along - dot(bends, share)[at]) * _normal.hazard(b[at]) / 2
+        unseen = (
+            _cross_terms(problem.take(at), u[:, at], (slopes / length)[:, at], fit.square[:, at], spacing[at])
+            / length[at]
+        )
+        # Cross terms change the total by their bending along the normal, and spread the curvatures along tangents.
+        missed[at] = np.abs(unseen[0]) * _normal.hazard(b[at]) / 2 + b[at] ** 2 / 8 * np.mean(unseen[1:] ** 2, axis=0)
     # The inversion trusts the fit everywhere, so a fit through points further apart has to agree.
     if len(at := np.flatnonzero(branch == Branch.INVERSION)):
         wider = quadratic_index(*vars(_fit(problem.take(at), u[:, at], 1.0)).values())
@@ -116,6 +118,16 @@ def _fit(problem: Problem, centre: Array, h: Array) -> Fit:
     middle, up, down = values[0], values[1 : n + 1], values[n + 1 :]
     slope, square = (up - down) / (2 * h), (up + down - 2 * middle) / (2 * h**2)
     return Fit(middle - dot(slope - square * centre, centre), slope - 2 * square * centre, square)
+
+
+def _cross_terms(problem: Problem, u: Array, normal: Array, square: Array, h: Array) -> Array:
+    """G's second derivative less the fit's, along the normal and along a few diagonals of the tangent plane."""
+    diagonals = np.random.default_rng(0).choice([-1.0, 1.0], (len(u), _DIAGONALS, 1))
+    tangents = diagonals - normal[:, None] * dot(normal[:, None], diagonals)
+    lines = np.concatenate([normal[:, None], tangents], axis=1)
+    values = problem.value(u[:, None] + h * np.concatenate([0 * lines[:, :1], lines, -lines], axis=1))
+    ahead, behind = np.split(values[1:] - values[0], 2)
+    return (ahead + behind) / h**2 - 2 * dot(square[:, None], lines**2)
 
 
 def _empirical(beta: Array, total: Array, n: int) -> Array:

@@ -167,3 +167,15 @@ def test_a_value_that_few_draws_carry_is_flagged():
         decision = br.optimal_design(br.form(shifted, inputs), cost=EXTRA, failure_cost=100)
     with pytest.warns(br.ReliabilityWarning, match="evppi is unreliable for parameter = noise"):
         br.value_of_information(decision, xr.Dataset({"mu": mu, "noise": noise}))
+
+
+def test_mistaken_arguments_are_noticed(sweep):
+    decision = br.optimal_design(sweep[1], cost=EXTRA, failure_cost=100)
+    with pytest.warns(br.ReliabilityWarning, match="another run"):
+        br.value_of_information(decision, normal_draws(10, 1, seed=5).to_dataset(name="mu"))
+    with pytest.warns(br.ReliabilityWarning, match="pf_to_beta"):
+        br.design(lambda a, k: k - a, standard("a"), "k", bounds=(-1, 5), target=1e-4)
+    with pytest.raises(br.ModelError, match="distributions"):
+        br.partial_factors(
+            br.form(lambda a: 3 - a, standard("a")), br.Inputs({"a": br.Normal(mean=1, sd=1)}), fractiles={"a": 0.9}
+        )

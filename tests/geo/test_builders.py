@@ -82,7 +82,7 @@ def test_trend(rng):
 def test_pooled_sites(rng, site):
     index = np.repeat(np.arange(25), 6)
     model = geo.pooled_model(
-        {"su": rng.lognormal(rng.normal(4, 0.3, 25)[index], 0.2), "at": index}, "su", "at", site=site
+        {"su": rng.lognormal(stats.norm(4, 0.3).ppf((index + 0.5) / 25), 0.2), "at": index}, "su", "at", site=site
     )
     idata, d = recovers(model, su_mu=4, su_tau=0.3, su_sigma=0.2)
     mu, sd = (

@@ -126,3 +126,17 @@ def test_bishop_against_its_integral_form():
         field = br.form(slope, br.Inputs({"c": geo.RandomField(c, slope.points, scale=1e6), "gamma": 19, "phi": 15}))
     uniform = br.form(geo.CircularSlope(**options), br.Inputs({"c": c, "gamma": 19, "phi": 15}))
     assert field["beta"] == pytest.approx(float(uniform["beta"]), rel=1e-3)
+
+
+def test_differences_in_a_field_keep_their_short_waves():
+    field = geo.RandomField(br.Normal(mean=50, sd=10), np.linspace(0, 10, 21), scale=50)
+    sd = 10 * np.sqrt(2 - 2 * np.exp(-0.02))
+    assert br.form(lambda E: 3 * sd - E[10] + E[11], br.Inputs({"E": field}))["beta"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    "options", [{"observed": [(2, 35), (7, 40)]}, {"points": (np.arange(9), np.arange(9))}, {"scale": (9, 1)}]
+)
+def test_a_field_refuses_arguments_in_another_layout(options):
+    with pytest.raises(br.ModelError, match=next(iter(options))):
+        geo.RandomField(br.Normal(mean=50, sd=10), **{"points": np.arange(9), "scale": 1, **options})

@@ -208,3 +208,9 @@ def test_any_text_gives_a_table_or_a_message(write, text, start):
     except br.ModelError as error:
         result = str(error)
     assert isinstance(result, dict | pd.DataFrame) or result.endswith(".")
+
+
+@pytest.mark.parametrize(("footer", "rows"), [("Std dev,10", 3), ("Mean,50\nCoeff,0.2", 3), ("\n,150", 4)])
+def test_footers_are_never_taken_silently(write, footer, rows):
+    with pytest.warns(br.ReliabilityWarning, match="total"):
+        assert len(br.geo.read_table(write(f"BH,su\nA,40\nB,50\nC,60\n{footer}\n"))) == rows

@@ -163,7 +163,7 @@ def test_a_surrogate_with_two_modes_works_in_every_method():
     for method in (br.reliability, br.subset_simulation, br.line_sampling):
         assert method(fitted, inputs, random_seed=1)["pf"] == pytest.approx(9.8193e-3, rel=0.12)
     with pytest.raises(br.ModelError, match="one value of 'k'"):
-        br.form(fitted, inputs.assign(k=2.0))
+        br.sensitivities(fitted, inputs)
     with pytest.warns(br.ReliabilityWarning, match="another range of 'a'"):
         br.form(fitted, inputs.assign(a=br.Normal(mean=2, sd=1)))
 
@@ -172,3 +172,11 @@ def test_a_poor_surrogate_says_so():
     case = COMPOSED["staircase"]
     with pytest.warns(br.ReliabilityWarning, match="misses β by"):
         br.surrogate(case.g, case.inputs, max_calls=60)
+
+
+def test_mistaken_options():
+    with ThreadPoolExecutor(1) as closed:
+        pass
+    for options in ({"executor": ThreadPoolExecutor}, {"executor": closed}, {"cache": True}):
+        with pytest.raises(br.ModelError, match=next(iter(options))):
+            solve(lambda a: 3 - a, **options)

@@ -95,12 +95,13 @@ def test_zhao_ono_inverts_where_curvatures_cancel():
     ("method", "g"),
     [
         ("zhao-ono", lambda a, b: 2.5 - (a + b) / 2**0.5 + 0.1 * (a - b) ** 2),
+        ("zhao-ono", lambda a, b, c: 3 - c + 0.32 * a * b),
         ("paraboloid", lambda a, b: 2 - b + 256 * a**4),
     ],
 )
 def test_a_quadratic_that_does_not_describe_g_is_mentioned(method, g):
     with pytest.warns(br.ReliabilityWarning, match="fitted quadratic leaves out"):
-        br.sorm(g, standard("a", "b"), method=method)
+        br.sorm(g, standard("a", "b", "c"), method=method)
 
 
 @pytest.mark.parametrize("method", ALL_SORM)
