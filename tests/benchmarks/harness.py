@@ -9,6 +9,7 @@ from pathlib import Path
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENTURNS_NUM_THREADS"), "1"))
 sys.path.insert(0, str(Path(__file__).parents[1]))
 warnings.simplefilter("ignore")
+os.environ["TQDM_DISABLE"] = "1"
 
 
 def timed(run, repeats=1):
