@@ -17,7 +17,7 @@ _FRESH = 0.01
 # Differences taken on the kink itself would mix the pieces.
 _JITTER = 3e-5
 _FARTHEST = 60.0
-_ONE_PLANE = 0.9995
+_ONE_PLANE, _OTHER_PIECE = 0.9995, 0.98
 
 
 def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
@@ -27,6 +27,7 @@ def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
     alpha, taken_at, beta = np.zeros((n, slots, size)), np.zeros((n, slots, size)), np.full((slots, size), -np.inf)
     weights, age = np.zeros((slots, size)), np.zeros((slots, size))
     u = probe = start
+    reach = np.full(size, _FRESH / 4)
     refreshing, slot = np.zeros(size, dtype=bool), np.zeros(size, dtype=int)
     for _ in range(60 + 8 * slots):
         every = np.arange(len(index))
@@ -40,6 +41,10 @@ def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
         alike = np.argmax(np.where(weights > 0, dot(alpha, normal[:, None]), -2.0), axis=0)
         spare = np.argmax(np.where(weights > 0, 0, 1000) + np.where(np.isinf(beta), 1000, age), axis=0)
         inside = (gap < -_ON_SURFACE) & np.any(weights > 0, axis=0)
+        # A probe meant to refresh one plane may land on another's piece. Then the next one reaches further.
+        missed = refreshing & (alike != slot) & (dot(alpha[:, slot, every], normal) < _OTHER_PIECE) & (reach < 0.5)
+        reach, distance = np.where(missed, 4 * reach, _FRESH / 4), np.where(missed, -_FARTHEST, distance)
+        slot = np.where(missed, spare, slot)
         slot = np.where(refreshing, slot, np.where(inside, alike, spare))
         alpha[:, slot, every], taken_at[:, slot, every] = normal, probe
         beta[slot, every], age[slot, every] = np.nan_to_num(distance, nan=-np.inf, posinf=-np.inf, neginf=-np.inf), 0
@@ -59,20 +64,25 @@ def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
         kind = np.where(one_plane, Kind.SMOOTH, Kind.CORNER)
         found.settle(index[done], (side * radius)[done], (side * direction)[:, done], kind[done])
 
-        # A short move along a plane's own normal, backwards and sideways, lands where its piece governs.
-        slot = np.argmax(staleness, axis=0)
-        mean = unit(np.sum(alpha * (weights > 0), axis=1))[0]
-        own = alpha[:, slot, every]
-        sideways = np.nan_to_num(unit(own - dot(own, mean) * mean)[0])
-        u, probe = nearest, nearest - np.where(refreshing, _FRESH / 4 * sideways, 0.0)
+        slot, u, probe = np.argmax(staleness, axis=0), nearest, nearest.copy()
+        if len(at := np.flatnonzero(refreshing & ~lost)):
+            probe[:, at] += reach[at] * _onto_piece(alpha[..., at] * (weights[:, at] > 0), slot[at])
 
         going = np.flatnonzero(~(converged | lost))
         if not len(going):
             break
         if len(going) < len(index):
-            problem = problem.take(going)
+            problem, reach = problem.take(going), reach[going]
             state = (index, side, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age)
             index, side, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age = (
                 a[..., going] for a in state
             )
     return found
+
+
+def _onto_piece(normals: Array, slot: Array) -> Array:
+    """A direction that leaves one plane's half-space and goes deeper into the others, so that its piece governs."""
+    normals, slots = np.nan_to_num(normals).T, normals.shape[1]
+    signs = np.where(np.arange(slots) == slot[:, None], -1.0, 1.0)
+    mix = np.linalg.solve(normals @ normals.swapaxes(1, 2) + 1e-4 * np.eye(slots), signs[..., None])
+    return unit(np.sum(mix * normals, axis=1).T)[0]

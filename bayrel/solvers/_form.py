@@ -4,6 +4,7 @@ import numpy as np
 
 from bayrel._types import Array
 from bayrel.solvers import _tracks
+from bayrel.solvers._descent import descend
 from bayrel.solvers._points import Kind, Points
 from bayrel.solvers._problem import Problem, crossed, norm, unit
 from bayrel.solvers._rays import spread_directions
@@ -15,6 +16,7 @@ _PILOTS, _PILOTS_WITHOUT_SEARCH = 24, 8
 _PILOT_BUDGET = 600
 _MOST_FEATURES = 64
 _CARRY_ROUNDS = 3
+_CLEARLY_NEARER, _JUST_INSIDE, _FAR_OUT = 2e-3, 5e-4, 1.3
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -38,8 +40,10 @@ def find_design_points(problem: Problem, *, wide: bool = True) -> Found:
         unsearched[pilots] = False
         if round_ == _CARRY_ROUNDS or size == 1:
             break
-        if np.any(new.kind == Kind.JUMP):  # no local solver can follow these
+        # Jumps cannot be followed cheaply, so then the carried modes only mend what each member's own search missed.
+        if np.any(new.kind == Kind.JUMP) and any(each.jumps for each in _tracks.tracks_of(new, size, len(pilots))):
             _search(problem, np.flatnonzero(unsearched), origin, found, wide)
+            _carry(problem, found, new, pilots, features, side, ~np.isnan(origin))
             break
         doubtful = np.zeros(size, dtype=bool)
         doubtful[suspects] = round_ > 0 or not len(new)
@@ -108,7 +112,9 @@ def _carry(
     tracks = _tracks.tracks_of(new, size, len(pilots))
     for track in tracks:
         wanted = open_.copy()
-        wanted[track.points.owner] = False
+        # A pilot that lies far out on its track may have missed a nearer region in that direction.
+        own = np.abs(track.points.beta)
+        wanted[track.points.owner[own < _FAR_OUT * np.median(own)]] = False
         members = np.flatnonzero(wanted)
         if not len(members):
             continue
@@ -116,7 +122,9 @@ def _carry(
         if not (track.common and first_round) and np.any(known := np.isfinite(distance[members])):
             at, run = members[known], ~known
             direction = unit(start)[0].compress(known, axis=1) * side[at] * np.sign(track.points.beta.mean())
-            run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), side[at])
+            if not track.jumps:
+                run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), side[at])
+            run |= norm(start) < distance[members] - _CLEARLY_NEARER
             members, start = members[run], start[:, run]
             if not len(members):
                 continue
@@ -129,9 +137,19 @@ def _carry(
         better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].owner]]
         better = better[np.argsort(-np.abs(better.beta))] if len(tracks) > 1 else better  # the last one written stays
         nearest[:, better.owner], distance[better.owner] = better.u, np.abs(better.beta)
+    doubtful, at = np.zeros(size, dtype=bool), np.flatnonzero(open_ & np.isfinite(distance))
+    # A neighbouring mode of another scale can capture a descent. Then the surface is nearer in the lost direction.
+    for track in tracks if len(tracks) > 1 and len(at) else ():
+        inside = track.directions(features, at) * np.maximum(distance[at] - _JUST_INSIDE, 0.0)
+        slot, column = np.nonzero(crossed(problem.take(at).value(inside), side[at]))
+        if len(owner := at[column]):
+            ends = descend(problem.take(owner), inside[:, slot, column]).owned_by(owner)
+            doubtful[owner[~(np.abs(ends.beta) < distance[owner] - _JUST_INSIDE)]] = True
+            parts.append(ends.facing(side))
+            distance = np.minimum(distance, parts[-1].distances(size))
     found.points = Points.join(*parts).distinct()
     found.status[found.points.owner] = Status.OK
-    return stalled_at < distance + _tracks.RELEVANT_GAP
+    return doubtful | (stalled_at < distance + _tracks.RELEVANT_GAP)
 
 
 def _sentinels(problem: Problem, distance: Array, side: Array) -> Array:

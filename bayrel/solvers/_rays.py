@@ -66,34 +66,41 @@ def scan(problem: Problem, origin: Array, side: Array) -> Rays:
     others = spread_directions(n, max(_FEWEST_RAYS, _RAYS_IN_ALL // size) * (n > 1), size)
     directions = np.concatenate([axes, others], axis=1)
     # A random ray meets a plane at about √n times its distance.
-    radii = np.concatenate([_NEAR_RADII, _FAR_RADII[4.5 * np.sqrt(n) >= _FAR_RADII]])
-    values = _along(problem, directions, radii)
+    count = len(_NEAR_RADII) + np.count_nonzero(4.5 * np.sqrt(n) >= _FAR_RADII)
+    # Each ray has its own steps, so that together they leave no ring unseen in which small regions could hide.
+    ladder, turns = np.concatenate([[0.0], _NEAR_RADII, _FAR_RADII]), np.arange(others.size // n).reshape(size, -1).T
+    lag = np.concatenate([np.zeros((2 * n, size)), 0.9 * (turns * np.sqrt(2) % 1)])
+    radii = ladder[:, None, None] - np.diff(ladder, prepend=0.0)[:, None, None] * lag
+    values = _along(problem, directions, radii[1 : count + 1])
     unseen = np.flatnonzero(~crossed(values, side).any(axis=(0, 1)))
-    further = _FAR_RADII[radii[-1] < _FAR_RADII]
-    undefined = np.min(np.where(np.isnan(values), radii[:, None, None], np.inf), axis=(0, 1))
-    if len(unseen) and len(further):
-        extra = np.full((len(further), *values.shape[1:]), np.nan)
-        extra[..., unseen] = _along(problem.take(unseen), directions[..., unseen], further)
-        radii, values = np.concatenate([radii, further]), np.concatenate([values, extra])
+    undefined = np.min(np.where(np.isnan(values), radii[1 : count + 1], np.inf), axis=(0, 1))
+    if len(unseen) and count + 1 < len(ladder):
+        extra = np.full(radii[count + 1 :].shape, np.nan)
+        extra[..., unseen] = _along(problem.take(unseen), directions[..., unseen], radii[count + 1 :, :, unseen])
+        values = np.concatenate([values, extra])
 
-    radii, values = np.append(0.0, radii), np.concatenate([np.broadcast_to(origin, values[:1].shape), values])
+    values = np.concatenate([np.broadcast_to(origin, values[:1].shape), values])
     beyond = crossed(values, side)
     first, crosses = np.argmax(beyond, axis=0), beyond.any(axis=0)
-    short, past = (np.take_along_axis(values, at[None], axis=0)[0] for at in (first - 1, first))
-    inner, outer = radii[first - 1], np.where(crosses, radii[first], np.inf)
+    short, past, inner, outer = (_at(each, at) for each in (values, radii) for at in (np.maximum(first - 1, 0), first))
+    outer = np.where(crosses, outer, np.inf)
     between = inner + (outer - inner) * np.clip(np.nan_to_num(short / (short - past), nan=0.9), 0.05, 0.95)
     # A ray that only dips towards the surface may pass a narrow region, so it is started from its lowest point.
     heights = np.nan_to_num(values[1 : len(_NEAR_RADII) + 1] / origin, nan=np.inf)
     dip = np.where(heights.min(axis=0) < 1, 1000 + heights.min(axis=0), np.inf)
-    lowest = _NEAR_RADII[np.argmin(heights, axis=0)]
+    lowest = _at(radii, 1 + np.argmin(heights, axis=0))
     return Rays(
         directions, inner, outer, np.where(crosses, between, lowest), np.where(crosses, between, dip), undefined
     )
 
 
+def _at(steps: Array, index: Array) -> Array:
+    return np.take_along_axis(steps, index[None], axis=0)[0]
+
+
 def _along(problem: Problem, directions: Array, radii: Array) -> Array:
     n, count, size = directions.shape
-    u = directions[:, None] * radii[:, None, None]
+    u = directions[:, None] * radii
     return problem.value(u.reshape(n, -1, size)).reshape(len(radii), count, size)
 
 

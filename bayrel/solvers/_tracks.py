@@ -11,17 +11,18 @@ from bayrel.solvers._descent import descend
 from bayrel.solvers._points import Kind, Points
 from bayrel.solvers._problem import Problem, crossed, dot, unit
 from bayrel.solvers._rays import just_beyond, spread_directions
-from bayrel.solvers._rough import descend_roughly
+from bayrel.solvers._rough import descend_roughly, evolve
 from bayrel.solvers._search import MOST_MODES
 
 # A mode further than this beyond the nearest one adds only a few percent to pf.
 RELEVANT_GAP = 1.0
 _TOLERANCE = 1e-3
-_SAME_TRACK = 0.75
+_SAME_TRACK, _ONE_MODE = 0.75, 0.998
 _RIDGE = 0.3
 _MOST_DIMENSIONS_FOR_HESSIAN = 40
 # Breaks the symmetry that could hold a descent on a saddle.
 _NUDGE = 0.02
+_PAST_A_JUMP = 1.03
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Track:
 
     points: Points
     common: bool
+
+    @property
+    def jumps(self) -> bool:
+        return bool(np.mean(self.points.kind == Kind.JUMP) > 0.5)
 
     def predict(self, features: Array, members: Array) -> Array:
         """The design point of `members`, by ridge regression on standardised features."""
@@ -40,6 +45,15 @@ class Track:
         low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
         guess = middle + slopes @ (features.take(members, axis=1) - centre)
         return np.clip(guess, low - 0.25 * (high - low), high + 0.25 * (high - low))
+
+    def directions(self, features: Array, members: Array) -> Array:
+        """The predicted direction, and where the track mixes two modes those too, as (coordinate, point, member)."""
+        own, predicted = unit(self.points.u)[0], unit(self.predict(features, members))[0][:, None]
+        odd = np.argmin(fit := dot(own, unit(self.predict(features, self.points.owner))[0]))
+        if not fit[odd] < _ONE_MODE:
+            return predicted
+        ends = own[:, [odd, np.argmin(own[:, odd] @ own)], None]
+        return np.concatenate([predicted, np.repeat(ends, len(members), axis=2)], axis=1)
 
 
 def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
@@ -74,6 +88,12 @@ def shows(problem: Problem, direction: Array, nearest: Array, side: Array) -> Ar
 def follow(problem: Problem, members: Array, track: Track, start: Array, side: Array) -> Points:
     """The point that each of `members` reaches from its predicted start. `side` belongs to them."""
     part, kinds = problem.take(members), track.points.kind
+    if track.jumps:
+        at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], side))
+        points = Points.unsettled(start)
+        if len(at):
+            points.replace(at, evolve(part.take(at), _PAST_A_JUMP * start[:, at], side[at]))
+        return points.owned_by(members)
     start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
     if np.mean(kinds == Kind.ROUGH) > 0.25:
         return descend_roughly(part, start, side).owned_by(members)

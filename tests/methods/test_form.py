@@ -5,7 +5,7 @@ import footing_case
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard
+from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard, standard_vector
 from hypothesis import given
 from hypothesis import strategies as st
 from reference_cases import CASES
@@ -174,3 +174,31 @@ def test_the_governing_mode_changes_between_draws(centre, scale):
 def test_import_loads_no_heavy_library():
     code = "import sys, bayrel; print([m for m in ('pymc', 'pytensor', 'arviz', 'matplotlib') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("draws", [1, 100])
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda a, b: 10 - a**2 - b**2 + 5 * (np.cos(2 * np.pi * a) + np.cos(2 * np.pi * b)),
+        lambda a, b: np.minimum(np.maximum(3 - a**2 + b**3, 2 - a - 8 * b), (a + 3) ** 2 + (b + 3) ** 2 - 4),
+    ],
+    ids=["small islands", "narrow wedge"],
+)
+def test_regions_that_few_rays_meet(g, draws):
+    points = np.linspace(0, 2, 1001) * np.exp(1j * np.linspace(0, 2 * np.pi, 2001))[:, None]
+    with quietly():
+        result = br.form(g, standard("a", "b", unused=over("draw", np.arange(draws))))
+    np.testing.assert_allclose(result["beta"], abs(points[g(points.real, points.imag) <= 0]).min(), atol=3e-3)
+
+
+@pytest.mark.parametrize(("n", "modes"), [(2, 3), (3, 6), (10, 4)])
+def test_neighbouring_modes_of_unlike_scales_that_swap_between_draws(n, modes):
+    rng = np.random.default_rng(n)
+    normals, scales = rng.normal(size=(modes, n)), 10 ** rng.uniform(-2, 2, (modes, 1))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    betas = xr.DataArray(rng.normal(3.5 + 0.4 * np.arange(modes)[:, None], 0.5, (modes, 1000)), dims=["mode_", "draw"])
+    g = br.LimitState(lambda x, b: (scales * (b - normals @ x)).min(axis=0), vectorized=True)
+    with quietly():
+        result = br.form(g, standard_vector(n, b=br.Vector(betas, dim="mode_")))
+    np.testing.assert_allclose(result["beta"], betas.min("mode_"), atol=1e-3)
