@@ -64,8 +64,7 @@ def from_pymc(
 
     with np.errstate(all="ignore"):
         chain, fixed = _convert(view, draws, basics, fitted, withheld)
-        taken = set(chain) if correlation is not None else set(calibrated if fitted else ())
-        known, joined = restated(chain, taken)
+        known, joined = restated(chain, set(view.observed) if correlation is None else set())
     for (child,) in (each.second for each in joined):
         reason = "{0!r} was computed from {1!r}, and would not follow it. Change the model or the draws instead."
         fixed |= {parent: reason.format(child, parent) for parent in chain[child].parents}
@@ -76,6 +75,7 @@ def from_pymc(
     notes = quality_notes(idata, draws, [name for name in view.calibrated() if name in draws]) if informed else []
     notes += [*(fitted.notes if fitted else []), *(cautions[name] for name in used if name in cautions)]
     recorded = [f"No posterior was used, so {name!r} follows its prior." for name in calibrated if not informed]
+    recorded += ["The draws are from the prior, before the data."] * (idata is not None and not informed)
     source = ModelSource(view, draws, parameters)
     origin = Origin((*notes, *recorded), withheld, fixed, cautions, source, fitted and fitted.report)
 
@@ -151,6 +151,7 @@ def _convert(
     fixed = {}
     for name in (each for each in view.model.named_vars if each in basics and each not in known):
         recipe = _basics.recipe_of(name, view)
+        view.check_new_data(name, _basics.expressions_of(recipe))
         parents = view.parents(_basics.expressions_of(recipe))
         for parent in parents:
             if parent in withheld:

@@ -18,12 +18,12 @@ from bayrel.inputs._variables import Basic, Conditional, Constant, Variable
 _SCORES = np.array([0.0, 1.0, -9.0, -6.0, -4.3, -2.9, -1.7, -0.6, 0.4, 1.9, 3.1, 4.6, 6.2, 9.0])[None, :, None]
 
 
-def restated(variables: Mapping[str, Variable], taken: set[str]) -> tuple[dict[str, Variable], list[Pairs]]:
-    """Variables in `taken` have a correlation already, which would reach the child, and are left as they are."""
-    changed, pairs, taken = dict(variables), [], set(taken)
+def restated(variables: Mapping[str, Variable], measured: set[str]) -> tuple[dict[str, Variable], list[Pairs]]:
+    """Only `measured` variables are paired. Among others a chain is cause and effect, which importance should show."""
+    changed, pairs, free = dict(variables), [], set(measured)
     for name, child in variables.items():
         random = [each for each in child.parents if not isinstance(variables[each], Constant)]
-        if not isinstance(child, Conditional) or len(random) != 1 or child.elements.dims or taken & {name, *random}:
+        if not isinstance(child, Conditional) or len(random) != 1 or child.elements.dims or not free >= {name, *random}:
             continue
         parent = variables[random[0]]
         if not isinstance(parent, Basic) or parent.elements.dims or parent.law.discrete:
@@ -40,7 +40,7 @@ def restated(variables: Mapping[str, Variable], taken: set[str]) -> tuple[dict[s
             marginal = type(law)(mu[0].reshape(frame.shape), sd.reshape(frame.shape))
             changed[name] = Basic(law=marginal, frame=frame, text=described(marginal, frame))
             pairs.append(Pairs([random[0]], [name], (slope / sd).reshape(1, *frame.shape), frame, "normal"))
-            taken |= {name, random[0]}
+            free -= {name, random[0]}
     return changed, pairs
 
 

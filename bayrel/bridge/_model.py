@@ -11,6 +11,7 @@ import pymc as pm
 import xarray as xr
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import ancestors
+from pytensor.tensor.elemwise import CAReduce
 
 from bayrel._errors import ModelError, unknown_name
 from bayrel._types import Array
@@ -82,6 +83,19 @@ class ModelView:
         """The random variables and data on which the tensors depend at any remove."""
         inputs = [given for each in tensors if each.owner is not None for given in each.owner.inputs]
         return {self.names[each] for each in ancestors(inputs) if each in self.names}
+
+    def check_new_data(self, name: str, expressions: Iterable[Tensor]) -> None:
+        """A statistic of a predictor, such as x.mean(), would follow the new values, not the calibrated ones."""
+        changed = set(self.new_data) & self.upstream(self.observed.values())
+        for each in ancestors(expressions, self.names) if changed else ():
+            op = each.owner and each.owner.op
+            if isinstance(op, CAReduce) and (op.axis is None or 0 in op.axis):
+                used = set(self.parents([each]))
+                if used & changed and used <= set(self.containers):
+                    raise ModelError(
+                        f"{name!r} depends on a mean, sum or the like of {min(used & changed)!r}, which data= would "
+                        "change too. Compute that from the NumPy array, outside the model."
+                    )
 
     def calibrated(self) -> set[str]:
         """The free variables that observations or potentials inform."""

@@ -41,6 +41,10 @@ class Measured:
 
 
 def complete_rows(table: Table, *columns: str) -> pd.DataFrame:
+    if {"chain", "draw"} <= set(getattr(table, "dims", ())) or hasattr(table, "posterior"):
+        raise ModelError(
+            "These are draws, not tests. Give a table, or br.from_pymc(model, idata) where inputs are taken."
+        )
     if not isinstance(table, pd.DataFrame | Mapping):
         raise ModelError(
             f"The table is a {type(table).__name__}. Give a DataFrame, or a dict such as {{'su': values}}."

@@ -8,6 +8,7 @@ from scipy import special
 
 from bayrel._errors import ModelError, check_choice, check_probability
 from bayrel.geo._building import complete_rows, measured
+from bayrel.geo._correlation import with_own_mean
 from bayrel.inputs._inputs import Inputs
 from bayrel.inputs._moments import moments
 from bayrel.reporting._sample import Sample
@@ -46,19 +47,24 @@ def characteristic_value(
 
 @np.errstate(all="ignore")
 def _from_draws(inputs: Inputs, name: str, kind: str, p: float) -> float | xr.DataArray:
-    variable = inputs._basic(name)
-    layout = variable.elements.followed_by(variable.frame)
-    blank = Sample.weighted(layout.label(0.0))
-    law = variable.law.map(lambda array: blank.flat(layout.label(array))[:, None])
+    variable = inputs._basic(name) if kind == "fractile" else with_own_mean(inputs, name)
+    layout, law = variable.elements.followed_by(variable.frame), variable.flattened(variable.frame).law
+    blank, shape = Sample.weighted(layout.label(0.0)), (variable.elements.size, 1, variable.frame.size)
+
+    def by_case(flat: Any) -> Any:
+        return blank.flat(layout.label(np.broadcast_to(flat, shape).reshape(layout.shape)))
+
     if kind == "mean":
-        means = np.broadcast_to(moments(law)[0][:, 0], blank.values.shape)
-        values = np.quantile(means, p, axis=1)
+        values = np.quantile(by_case(moments(law)[0]), p, axis=1)
     else:
-        own = law.from_normal(np.full((len(blank.values), 1, 1), special.ndtri(p)))[:, 0]
+        own = by_case(law.from_normal(np.full(shape, special.ndtri(p))))
         low, width = own.min(axis=1), np.ptp(own, axis=1)
 
         def excess(share: Any) -> Any:
-            return special.ndtr(law.to_normal((low + share * width)[:, None, None])).mean(axis=(1, 2)) - p
+            x = np.broadcast_to(
+                layout.embed((low + share * width).reshape(blank.cases.shape), blank.cases), layout.shape
+            )
+            return by_case(special.ndtr(law.to_normal(x.reshape(shape)))).mean(axis=1) - p
 
         values = low + width * increasing_root(excess, 0 * low, 1.0)
     return blank.labelled(values) if blank.cases.dims else float(values[0])

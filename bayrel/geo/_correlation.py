@@ -14,6 +14,8 @@ from bayrel._types import Array
 from bayrel.inputs._frame import Frame, align, unlabel
 from bayrel.inputs._inputs import Inputs
 from bayrel.inputs._moments import moments, with_moments
+from bayrel.inputs._tabulated import TabulatedLaw
+from bayrel.inputs._variables import Basic
 
 KERNELS = ("exponential", "squared_exponential", "matern")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
@@ -86,6 +88,15 @@ def variance_reduction(size: Any, scale: Any, *, kernel: str = "exponential", nu
     return frame.label(values) if frame.dims else values
 
 
+def with_own_mean(inputs: Inputs, name: str) -> Basic:
+    variable = inputs._basic(name)
+    if isinstance(variable.law, TabulatedLaw):
+        raise ModelError(
+            f"{name!r} mixes its scatter with the uncertainty in its mean. Give inputs that keep their draws."
+        )
+    return variable
+
+
 @np.errstate(all="ignore")
 def averaged(
     inputs: Inputs, name: str, *, size: Any, scale: Any, kernel: str = "exponential", nu: float = 1.5
@@ -95,7 +106,7 @@ def averaged(
     In every draw it keeps its mean and its family, and its variance shrinks by `variance_reduction`, whose arguments
     these are. So the uncertainty in the mean stays whole.
     """
-    variable = inputs._basic(name)
+    variable = with_own_mean(inputs, name)
     own, factor = unlabel("The variance reduction", variance_reduction(size, scale, kernel=kernel, nu=nu))
     frame = Frame.merge([(repr(name), variable.frame), ("size or scale", own)])
     law, layout = variable.flattened(frame).law, variable.elements.followed_by(frame)

@@ -10,6 +10,8 @@ from bayrel.geo._foundations import friction
 
 _WATER = 9.81
 _NEWTON_STEPS = 8
+# The tail of a random share may pass 1, but not this.
+_PERCENTAGE = 9
 
 
 def infinite_slope(
@@ -19,6 +21,8 @@ def infinite_slope(
 
     Water fills the share `saturation` of that depth and seeps parallel to the surface. `gamma` includes the water.
     """
+    if np.min(saturation) > _PERCENTAGE:
+        raise ModelError(f"saturation is {np.min(saturation):g}. Give a share from 0 to 1.")
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     return (c + (gamma - _WATER * saturation) * thickness * cos**2 * friction(phi)) / (
         gamma * thickness * sin * cos

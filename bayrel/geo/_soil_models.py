@@ -1,8 +1,4 @@
-"""PyMC models of soil properties.
-
-Below, y is the values, or their logarithms for a lognormal, with mean ȳ and sd s. The default priors are centred on
-the tests and are so wide that the tests decide.
-"""
+"""PyMC models of soil properties. The default priors are centred on the tests, and so wide that the tests decide."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,13 +24,15 @@ def property_model(
 ) -> Any:
     """One property, from independent tests. Priors: `mu` ~ Normal(ȳ, 10s) and `sigma` ~ LogNormal(log s, 2).
 
+    Here y is the values, or their logarithms for a lognormal, with mean ȳ and sd s.
+
     Args:
         table: A DataFrame or a dict of columns. A column `<column>_censored` marks bounds with 1 or −1.
         column: The measurements.
         name: The variable's name, by default the column's. Its parameters are named `<name>_mu` and so on.
         family: `"lognormal"` or `"normal"`.
-        error_sd: The known sd of measurement error, in y. The tests are then `<name>_measured`, the variable `name`
-            is free of that error, and `sigma` ~ Gamma(2, 1/s), which keeps it off zero.
+        error_sd: The known sd of measurement error in y, so about a coefficient of variation for a lognormal. The
+            tests are then `<name>_measured`, the variable `name` is free of that error, and `sigma` ~ Gamma(2, 1/s).
         priors: Others by parameter, each like `pm.Normal.dist(4, 1)`, or a number to fix it.
     """
     tests = measured(complete_rows(table, column), column, family)
@@ -44,6 +42,11 @@ def property_model(
             build.observe(build.name, tests, build.family(tests), mu, build.scatter(tests))
         else:
             check_positive("error_sd", error_sd)
+            if error_sd > 2 * tests.spread:
+                raise ModelError(
+                    f"error_sd is {error_sd:g}, but the tests scatter by only {tests.spread:.2g}. "
+                    "For a lognormal, give it as a share of the value."
+                )
             sigma = build.prior("sigma", build.pm.Gamma.dist(2, 1 / tests.spread))
             build.observe(f"{build.name}_measured", tests, build.family(tests), mu, (sigma**2 + error_sd**2) ** 0.5)
             build.family(tests)(build.name, mu, sigma)

@@ -89,6 +89,8 @@ def _guided(sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: Plan
         if len(at):
             modes = Modes.of(beta[:, at], alpha[..., at])
             result.put(at, sampler(plan.filled(problem.take(at)), modes, plan.goal, plan.rng))
+        if len(at := np.flatnonzero(status != 0)):
+            result.put(at, _sampling.monte_carlo(plan.filled(problem.take(at)), plan.goal, plan.rng))
         return {**vars(result), "beta_form": beta[0] if system is None else system.index()}
 
     sizes = {"numbers_a_member": numbers_a_member(analysis), "most_members": GUIDED_MEMBERS_AT_ONCE}
@@ -135,7 +137,7 @@ def importance_sampling(
 ) -> xr.Dataset:
     """Sampling from a mixture over all design points, with a fifth of the samples spread widely.
 
-    The arguments and the result are those of `monte_carlo`, with `beta_form`.
+    The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
     """
     return _guided(
         _importance.importance_sampling, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar
@@ -154,7 +156,7 @@ def line_sampling(
 ) -> xr.Dataset:
     """Root finding along random lines towards each design point. It suits a mildly curved surface in many variables.
 
-    The arguments and the result are those of `monte_carlo`, with `beta_form`.
+    The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
     """
     return _guided(_lines.line_sampling, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar)
 

@@ -43,15 +43,20 @@ def sensitivities(
     Returns:
         The variables of `form`, with `dbeta_dmean` and `dbeta_dsd` along `input`, and `dbeta_dconstant` along
         `constant`. They are NaN for a variable without moments of its own, and for constants where g is not smooth.
+        A constant from which a PyMC model computed other inputs is left out.
     """
     analysis = Analysis(g, inputs)
     if analysis.is_system:
         raise ModelError("Sensitivities belong to one limit state. Give a component, or sweep the system with br.form.")
     result, locate = Result(analysis, "sensitivities", {"search": search}), nearest_points(analysis, form, search)
+    # Others were computed from these beforehand, and would not follow them.
+    built_in = {
+        name for each in analysis.transform.variables.values() if isinstance(each, Constant) for name in each.parents
+    }
     constants = {
         name: each
         for name, each in analysis.transform.variables.items()
-        if isinstance(each, Constant) and not each.hidden and name not in analysis.inputs._origin.fixed
+        if isinstance(each, Constant) and not each.hidden and name not in {*built_in, *analysis.inputs._origin.fixed}
     }
 
     def solve(problem: BoundProblem) -> dict[str, Array]:

@@ -23,7 +23,7 @@ PRECISION = 0.002
 FARTHEST = 37.0
 _DEPENDENT, _STEEP = 1e-3, 0.15
 _SCRAMBLES = 8
-_POINTS = (8, 32, 128, 512, 2048, 8192)
+_POINTS = (8, 32, 128, 256, 512, 1024, 2048, 8192)
 _NUMBERS_AT_ONCE = 600_000
 
 
@@ -94,7 +94,7 @@ class Polyhedron:
 
     def probability(self, allowed: Array = 0.0, jump: Array = 0.0, seed: int = 0) -> Array:
         def weights(members: Array, uniform: Array) -> Array:
-            return self.sample(members, uniform)[1][:, None]
+            return by_scramble(self.sample(members, uniform)[1]).mean(axis=2)[:, None]
 
         width = self.rank + self.beta.shape[1]
         return integrate(weights, self.rank, width, allowed, np.where(self.steep, jump, 0.0), seed)[:, 0]
@@ -126,10 +126,15 @@ def _tilt(rows: Array, beta: Array, pull: Array, pivots: Array) -> Array:
     return np.clip((np.where(settled, mean, start)[:, None] @ below)[:, 0], -FARTHEST, FARTHEST)
 
 
+def by_scramble(values: Array) -> Array:
+    """The last axis, over points, split in two: the scrambles and the points of each."""
+    return values.reshape(*values.shape[:-1], _SCRAMBLES, -1)
+
+
 def integrate(
     f: Callable[[Array, Array], Array], dimension: int, width: int, allowed: Array, jump: Array, seed: int
 ) -> Array:
-    """The means of `f(members, uniform)`, shaped (member, output, point), over the unit cube.
+    """Means over the unit cube, from those of `f(members, uniform)`, which are shaped (member, output, scramble).
 
     Points are added until the first output has the standard error `allowed`, or `PRECISION` of its value. `jump` is,
     for each member, the height of a step in it that few points could all miss. `width` is f's numbers a point.
@@ -138,8 +143,7 @@ def integrate(
     for count in _POINTS:
         uniform = _sobol(dimension, count, seed)
         step = max(1, _NUMBERS_AT_ONCE // (width * uniform.shape[1]))
-        parts = (f(going[start : start + step], uniform) for start in range(0, len(going), step))
-        means = np.concatenate([part.reshape(*part.shape[:2], _SCRAMBLES, count).mean(axis=3) for part in parts])
+        means = np.concatenate([f(going[start : start + step], uniform) for start in range(0, len(going), step)])
         result = result if result.size else np.empty(means.shape[:2])
         result[going] = means.mean(axis=2)
         limit = np.maximum(allowed, PRECISION * result[:, 0])[going]

@@ -1,5 +1,6 @@
 """The probability of a union of half-spaces, or of intersections of them, with bounds."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from scipy import special
 
 from bayrel._types import Array
 from bayrel.solvers import _normal
-from bayrel.solvers._multinormal import FARTHEST, PRECISION, Polyhedron, integrate
+from bayrel.solvers._multinormal import FARTHEST, PRECISION, Polyhedron, by_scramble, integrate
 
 
 @dataclass(frozen=True)
@@ -98,15 +99,25 @@ def _shares(
     """Given event k: the mean of 1/(the number of events that hold), then the probability of each event."""
     rank, n = shape.rank, normals.shape[2]
 
+    scores: dict[int, Array] = {}
+
     def outputs(some: Array, uniform: Array) -> Array:
-        at = members[some]
+        at, points = members[some], uniform.shape[1]
+        if points not in scores:
+            scores[points] = special.ndtri(uniform[rank:]).astype(np.float32)
         y, weight = shape.sample(at, uniform)
-        free, basis = special.ndtri(uniform[rank:]), shape.basis[at]
-        inside = normals[at] @ (free + basis.swapaxes(1, 2) @ (y - basis @ free)) >= beta[at, :, None]
-        holds = np.logical_and.reduceat(inside, edges[:-1], axis=1)
-        holds[:, k] = True
+        along = normals[at] @ shape.basis[at].swapaxes(1, 2)
+        across = (normals[at] - along @ shape.basis[at]).astype(np.float32)
+        inside = along.astype(np.float32) @ y.astype(np.float32) + across @ scores[points] >= beta[at, :, None].astype(
+            np.float32
+        )
+        holds = np.stack([inside[:, start:end].all(axis=1) for start, end in itertools.pairwise(edges)], axis=1).astype(
+            np.float32
+        )
+        holds[:, k] = 1.0
         # Dividing by the weights' own mean takes their scatter out of the shares.
-        weight = np.nan_to_num(weight / weight.mean(axis=1, keepdims=True), nan=1.0)[:, None]
-        return weight * np.concatenate([1 / holds.sum(axis=1, keepdims=True), holds], axis=1)
+        weight = by_scramble(np.nan_to_num(weight / weight.mean(axis=1, keepdims=True), nan=1.0).astype(np.float32))
+        parts = by_scramble(np.concatenate([1 / holds.sum(axis=1, keepdims=True), holds], axis=1))
+        return np.einsum("mosp,msp->mos", parts, weight).astype(float) / weight.shape[2]
 
     return integrate(outputs, rank + n, 2 * beta.shape[1], (allowed / own)[members], np.ones(len(members)), k).T

@@ -285,3 +285,20 @@ def test_draws_from_other_engines_whole_thinned_and_sliced(engine):
     for draws in (idata, idata.sel(draw=slice(None, None, 3)), idata.sel(chain=[0], draw=slice(50, None))):
         result = br.form(lambda R: R - 6, br.from_pymc(model, draws))
         np.testing.assert_allclose(result["beta"], draws["posterior"]["mu"] - 6, atol=1e-6)
+
+
+def test_a_predictor_centred_within_the_model_is_refused_new_data():
+    with pm.Model() as model:
+        x = pm.Data("x", [2.0, 4, 6])
+        pm.Normal("y", pm.Normal("a") + 0.5 * (x - x.mean()), 1, observed=[9.0, 10, 11])
+    with pytest.raises(br.ModelError, match="mean, sum or the like of 'x'"):
+        br.from_pymc(model, xr.Dataset({"a": ("draw", [9.0, 10])}), data={"x": 1.0})
+
+
+def test_sensitivities_through_a_model():
+    with pm.Model() as model:
+        pm.Normal("v", pm.Normal("u"), 1)
+        pm.Deterministic("limit", 4 * pm.Data("w", 1.0))
+    result = br.sensitivities(lambda v, limit, w: limit - v + 0 * w, br.from_pymc(model, var_names=["u", "v"]))
+    assert result["dbeta_dmean"].sel(input="u") == pytest.approx(-(0.5**0.5), rel=1e-4)
+    assert list(result["constant"].values) == ["limit"]

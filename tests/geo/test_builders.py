@@ -146,6 +146,10 @@ REAL = {
     "projects": lambda: geo.pooled_model(table("portadown_shear_box.csv"), "SHBG_PHI", "PROJ_ID"),
     "heavy tail": lambda: geo.maxima_model(table("usgs_08167000_peaks.csv"), "peak_va", years=50, family="gev"),
     "censored peak": lambda: geo.maxima_model(patuxent(), "peak_va", years=50, family="gev"),
+    "gumbel": lambda: geo.maxima_model(patuxent(), "peak_va", years=50),
+    "undrained": lambda: geo.trend_model(
+        table("portadown_undrained.csv").query("TRIT_TESN == 1"), "TRIT_CU", "SAMP_TOP"
+    ),
     "cone": lambda: geo.sounding_model(table("cpt.csv").query("2.4 < depth_m < 4.1"), "qc_MPa", "depth_m"),
 }
 

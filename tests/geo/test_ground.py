@@ -69,6 +69,9 @@ def test_characteristic_values_from_draws():
     inputs = br.Inputs({"x": br.Normal(mean=normal_draws(10, 0.6), sd=over("case", [0.8, 0.45]))})
     np.testing.assert_allclose(geo.characteristic_value(inputs, "x"), 10 - 1.644854 * np.array([1, 0.75]), atol=2e-3)
     np.testing.assert_allclose(geo.characteristic_value(inputs, "x", kind="mean"), 10 - 1.644854 * 0.6, atol=2e-3)
+    assert geo.characteristic_value(inputs.predictive(), "x")[0] == pytest.approx(10 - 1.644854, abs=2e-3)
+    with pytest.raises(br.ModelError, match="keep their draws"):
+        geo.averaged(inputs.predictive(), "x", size=1, scale=1)
 
 
 def test_bearing_against_the_factors_at_30_degrees():

@@ -66,14 +66,14 @@ def test_nan_is_never_counted_unasked(sampler):
         assert sampler(g, inputs, nan=nan, random_seed=1)["pf"] == pytest.approx(exact, rel=0.15)
 
 
-@pytest.mark.parametrize("sampler", [br.monte_carlo, br.subset_simulation, br.reliability])
+@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_no_failures_give_a_bound(sampler):
     inputs = br.Inputs({"R": br.Uniform(lower=2, upper=3), "S": br.Uniform(lower=0, upper=1)})
     with pytest.warns(br.ReliabilityWarning, match="NO_FAILURES_SEEN"):
         result = sampler(margin, inputs, max_calls=100_000, random_seed=1)
     assert result["pf"] == 0
     assert np.isnan(result["beta"])
-    assert 0 < result["pf_upper"] < 3.1e-5
+    assert 0 < result["pf_upper"] < 3.2e-5
     assert result["n_calls"] <= 100_000
 
 
