@@ -49,15 +49,13 @@ def complete_rows(table: Table, *columns: str) -> pd.DataFrame:
         raise ModelError(
             f"The table is a {type(table).__name__}. Give a DataFrame, or a dict such as {{'su': values}}."
         )
-    sources = [table] if isinstance(table, pd.DataFrame) else list(table.values())
     frame = pd.DataFrame(table)
     for column in columns:
         if column not in frame:
             raise unknown_name("The column", column, frame.columns)
-        flagged = any(
-            getattr(each, "name", column) in getattr(each, "attrs", {}).get("censored", ()) for each in sources
-        )
-        if flagged and not any(str(name).endswith(CENSORED) for name in frame):
+        source = table[column]
+        flagged = getattr(source, "name", column) in getattr(source, "attrs", {}).get("censored", ())
+        if flagged and f"{column}{CENSORED}" not in frame:
             raise ModelError(f"Some values of {column!r} are only bounds. Give the table with its {CENSORED} column.")
     kept = frame.dropna(subset=list(columns))
     if len(kept) < len(frame):

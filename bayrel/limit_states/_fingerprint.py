@@ -123,7 +123,7 @@ class _Walk:
             return [part.fget if isinstance(part, property) else part.__wrapped__]
         held = [part.__defaults__, part.__kwdefaults__, *(_cell(cell) for cell in part.__closure__ or ())]
         if library := _installed(part.__globals__.get("__name__")):
-            return [library, part.__qualname__, *held]
+            return [library, part.__qualname__, part.__code__, *held]
         names = sorted(set(_names(part.__code__)))
         found = [*held, *(part.__globals__[name] for name in names if name in part.__globals__)]
         # Of the user's own modules, whether imported above the function or in it, the attributes that it names count.

@@ -10,6 +10,7 @@ from scipy import special
 from bayrel._types import Array
 from bayrel.inputs._inputs import Inputs
 from bayrel.methods._analysis import Analysis
+from bayrel.methods._doubts import UNDEFINED_NEARER
 from bayrel.methods._problem import BoundProblem
 from bayrel.methods._result import Result, flag_attrs
 from bayrel.methods._system import modes_of, solve_system
@@ -76,12 +77,4 @@ def add_nearest(result: Result, solved: dict[str, Array]) -> None:
         f"Other design points add more than {_MATTERS:.0%} to pf{{where}}, and β counts only the nearest. "
         "Use br.reliability for the whole pf, or br.design_points to see them.",
     )
-    note_undefined(result, solved)
-
-
-def note_undefined(result: Result, solved: dict[str, Array]) -> None:
-    result.note_where(
-        solved["undefined"] < np.abs(solved["beta"]),
-        "g is NaN or raises at points likelier than the design point{where}, and β takes them to be on the origin's "
-        "side. Define g there, or use br.reliability with nan='fail' or nan='safe'.",
-    )
+    result.note_where(solved["undefined"] < np.abs(solved["beta"]), UNDEFINED_NEARER)

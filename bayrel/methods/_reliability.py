@@ -74,7 +74,8 @@ def _estimate(
     if not analysis.discrete:
         beta, alpha, _, system = all_points(analysis, problem)
     estimate, used = checked_estimate(sampled, beta, alpha, goal, plan.rng)
-    return {**vars(estimate), "beta_form": beta[0] if system is None else system.index(), "method_used": used}
+    point = {} if alpha is None else {"u": beta[0] * alpha[:, 0]}
+    return {**vars(estimate), **point, "beta_form": beta[0] if system is None else system.index(), "method_used": used}
 
 
 @dataclass(frozen=True, kw_only=True)

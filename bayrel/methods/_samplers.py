@@ -56,6 +56,8 @@ class Plan:
         beta, cv, status, undefined = (solved.pop(name) for name in ("beta", "cv", "status", "undefined"))
         result.add("pf_cv", cv)
         result.add("pf_upper", solved.pop("upper"))
+        if "u" in solved:
+            result.note_extrapolation(solved.pop("u"))
         for name, values in solved.items():
             result.add(name, values, attrs=flags.get(name))
         missed = (cv > target) & (status == 0)
@@ -91,7 +93,7 @@ def _guided(sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: Plan
             result.put(at, sampler(plan.filled(problem.take(at)), modes, plan.goal, plan.rng))
         if len(at := np.flatnonzero(status != 0)):
             result.put(at, _sampling.monte_carlo(plan.filled(problem.take(at)), plan.goal, plan.rng))
-        return {**vars(result), "beta_form": beta[0] if system is None else system.index()}
+        return {**vars(result), "beta_form": beta[0] if system is None else system.index(), "u": beta[0] * alpha[:, 0]}
 
     sizes = {"numbers_a_member": numbers_a_member(analysis), "most_members": GUIDED_MEMBERS_AT_ONCE}
     return plan.finish(analysis, sampler.__name__, analysis.run(solve, progressbar=progressbar, **sizes))

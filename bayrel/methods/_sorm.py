@@ -10,6 +10,7 @@ from bayrel._errors import ModelError, check_choice
 from bayrel._types import Array
 from bayrel.inputs._inputs import Inputs
 from bayrel.methods._analysis import Analysis
+from bayrel.methods._doubts import MISFIT
 from bayrel.methods._earlier import nearest_points
 from bayrel.methods._form import add_nearest
 from bayrel.methods._problem import BoundProblem
@@ -21,7 +22,7 @@ from bayrel.solvers._status import Status
 from bayrel.solvers._zhao_ono import Branch, zhao_ono
 
 # The change in log pf that earns a warning: from the paraboloid, and from Zhao and Ono's fit.
-_MISSED = (0.2, 0.1)
+_MISSED = (0.2, 0.05)
 
 
 def sorm(
@@ -65,18 +66,14 @@ def sorm(
         return {**first, **second, "status": np.where(first["status"] == 0, second["status"], first["status"])}
 
     solved = analysis.run(solve, progressbar=progressbar)
-    misfit = (solved["missed"] > _MISSED[method == "zhao-ono"]) & (solved["status"] == 0)
+    misfit = solved["misfit"] & (solved["status"] == 0)
     result.add("beta_form", solved["beta"])
     result.add("curvature_sum", solved["curvature"].sum(axis=0) + 0 * solved["beta"])
     result.add("curvature", solved["curvature"], "direction")
     result.add("form_is_enough", (solved["enough"] & ~misfit).astype(np.int8))
     if "branch" in solved:
         result.add("branch", solved["branch"], attrs=flag_attrs(Branch))
-    result.note_where(
-        misfit,
-        "g has cross terms or higher terms that the fitted quadratic leaves out, and they change pf markedly{where}. "
-        "Use br.reliability.",
-    )
+    result.note_where(misfit, MISFIT)
     add_nearest(result, solved)
     return result.finish(solved["index"], solved["status"])
 
@@ -100,7 +97,8 @@ def _second_order(problem: BoundProblem, beta: Array, alpha: Array, kind: Array,
         unfit, causes = [np.isnan(curvature).any(axis=0)], [Status.NOT_SMOOTH]
     status = np.select([*unfit, ~np.isfinite(solved["index"])], [*causes, Status.FORMULA_UNDEFINED])
     index = np.where(status == 0, solved["index"], np.nan)
-    return {**solved, "index": index, "status": status, "enough": _sorm.form_is_enough(beta, index)}
+    misfit = (solved["missed"] > _MISSED[method == "zhao-ono"]) & (status == 0)
+    return {**solved, "index": index, "status": status, "misfit": misfit, "enough": _sorm.form_is_enough(beta, index)}
 
 
 def _refined_component(problem: BoundProblem, *, method: str, search: bool) -> Component:
@@ -110,5 +108,6 @@ def _refined_component(problem: BoundProblem, *, method: str, search: bool) -> C
         for slot in range(len(part.beta))
     ]
     part.refined = np.stack([each["index"] for each in slots])
+    part.misfit = np.any([each["misfit"] for each in slots], axis=0)
     part.status = np.where(part.status == 0, slots[0]["status"], part.status)
     return part

@@ -13,6 +13,7 @@ from bayrel._errors import ModelError
 from bayrel._types import Array
 from bayrel.limit_states._systems import MOST_CUT_SETS, MOST_IN_A_CUT_SET, Gate
 from bayrel.methods._analysis import Analysis
+from bayrel.methods._doubts import LEFT_OUT, MISFIT, UNDEFINED_NEARER
 from bayrel.methods._problem import BoundProblem
 from bayrel.methods._result import Result
 from bayrel.solvers import _sorm
@@ -20,7 +21,7 @@ from bayrel.solvers._form import find_design_points
 from bayrel.solvers._intersections import Joint, joint_curvatures, joint_point
 from bayrel.solvers._problem import dot
 from bayrel.solvers._status import Status
-from bayrel.solvers._unions import Planes, union_of
+from bayrel.solvers._unions import Planes, Union, union_of
 
 _MODES_A_COMPONENT, _MODE_GAP = 8, 1.5
 # A cut set this much further out than the nearest cannot matter, so its search need not have settled.
@@ -29,13 +30,19 @@ _IRRELEVANT_GAP = 2.5
 
 @dataclass
 class Component:
-    """Its design points, nearest first and padded with NaN. `refined` holds second-order indices for them."""
+    """Its design points, nearest first and padded with NaN. `refined` holds second-order indices for them.
+
+    `undefined` is the least distance at which g was NaN, and `cut_short` is true where there are more points.
+    """
 
     beta: Array
     alpha: Array
     kind: Array
     status: Array
+    undefined: Array = np.inf
+    cut_short: Array = False
     refined: Array = None
+    misfit: Array = False
 
     def plane(self, slot: int, beta: Array) -> Array:
         """Where the origin fails, further points bound the safe set, and do not add to failure."""
@@ -48,8 +55,9 @@ def modes_of(problem: BoundProblem, *, search: bool) -> Component:
     points = found.points[
         np.abs(found.points.beta) < found.points.distances(problem.size)[found.points.owner] + _MODE_GAP
     ]
-    slots = min(points.ranks().max(initial=0) + 1, _MODES_A_COMPONENT)
-    return Component(*points.padded(problem.size, slots), found.status)
+    counts = np.bincount(points.owner, minlength=problem.size)
+    slots = int(np.clip(counts.max(), 1, _MODES_A_COMPONENT))
+    return Component(*points.padded(problem.size, slots), found.status, found.undefined, counts > slots)
 
 
 @dataclass
@@ -98,8 +106,11 @@ class Linearised:
         beta = np.where(np.isfinite(beta[at]) & (self.status == 0), beta[at], np.nan)
         return beta, np.stack([each.alpha for each in self.joints], axis=1)[:, at[0], at[1]] + 0 * beta
 
-    def index(self) -> Array:
-        return np.where(self.status == 0, union_of([each.planes for each in self.joints]).beta, np.nan)
+    def index(self, union: Union | None = None) -> Array:
+        """Beyond the range of floats, the nearest cut set stands for the system."""
+        beta = (union or union_of([each.planes for each in self.joints])).beta
+        nearest = np.min([each.beta for each in self.joints], axis=0)
+        return np.where(self.status == 0, np.where(np.isfinite(beta), beta, nearest), np.nan)
 
     def second_order(self, problem: BoundProblem, formula: str) -> list[Planes]:
         """The planes of each cut set, moved along its direction by what curvature does to its index."""
@@ -164,10 +175,8 @@ def solve_system(
             unseen,
             f"g of the component {name!r} was not seen to change sign{{where}}, and is taken never to. Check it.",
         )
-    result.note_where(
-        solved.pop("left_out"),
-        "Some components have further design points, which pf leaves out{where}. Use br.reliability.",
-    )
+    for name, text in (("left_out", LEFT_OUT), ("undefined", UNDEFINED_NEARER), ("misfit", MISFIT)):
+        result.note_where(solved.pop(name), text)
     del solved["importance"]
     for name, array in solved.items():
         result.add(name, array, *["component"][: array.ndim - 1])
@@ -180,8 +189,8 @@ def _combine(problem: BoundProblem, system: Linearised, formula: str | None) -> 
         extra["beta_form"] = system.index()
     union = union_of(system.second_order(problem, formula) if formula else [each.planes for each in system.joints])
     nearest, alpha = (each[..., 0, :] for each in system.design_points())
-    # Beyond the range of floats, the nearest cut set stands for the system.
-    beta = np.where(system.status == 0, np.where(np.isfinite(union.beta), union.beta, nearest), np.nan)
+    beta = system.index(union)
+    doubts = _doubts(system, nearest)
     log_each = special.log_ndtr(-np.stack([each.beta for each in system.joints]))
     shares = special.softmax(np.where(union.each.any(axis=0), np.log(union.each), log_each), axis=0) + 0 * beta
     contribution, importance = dict.fromkeys(system.components, 0 * beta), 0 * beta
@@ -191,20 +200,28 @@ def _combine(problem: BoundProblem, system: Linearised, formula: str | None) -> 
         for (name, _), pull in zip(pairs, joint.pull, strict=True):
             contribution[name] = contribution[name] + share * pull
     if formula:
-        extra["form_is_enough"] = _sorm.form_is_enough(extra["beta_form"], beta).astype(np.int8)
+        extra["form_is_enough"] = (_sorm.form_is_enough(extra["beta_form"], beta) & ~doubts["misfit"]).astype(np.int8)
         extra["component_beta_form"] = np.stack([part.beta[0] for part in parts])
     bounds = {
         "pf_lower": union.lower, "pf_upper": union.upper,
         "pf_lower_simple": union.each.max(axis=0), "pf_upper_simple": np.minimum(union.each.sum(axis=0), 1.0),
     }  # fmt: skip
-    several = np.any(
-        [np.isfinite(part.beta[1:]).any(axis=0) & ((part.beta[0] < 0) | system.modes_left_out) for part in parts],
-        axis=0,
-    )
     return {
         "beta": beta, "status": system.status, "nearest": nearest, "alpha": alpha, "importance": importance,
         "component_beta": np.stack([(part.refined if formula else part.beta)[0] for part in parts]),
         "component_alpha": np.stack([part.alpha[:, 0] for part in parts], axis=1),
-        "contribution": np.stack(list(contribution.values())), "left_out": several,
+        "contribution": np.stack(list(contribution.values())), **doubts,
         **{name: values + 0 * beta for name, values in bounds.items()}, **extra,
     }  # fmt: skip
+
+
+def _doubts(system: Linearised, nearest: Array) -> dict[str, Array]:
+    """Where what would earn a single g a warning holds for a component that is near enough to matter."""
+    left_out = undefined = misfit = np.zeros(len(nearest), dtype=bool)
+    for part in system.components.values():
+        matters = part.beta[0] < np.abs(nearest) + _MODE_GAP
+        unused = np.isfinite(part.beta[1:]).any(axis=0) & ((part.beta[0] < 0) | system.modes_left_out)
+        left_out = left_out | unused | part.cut_short & matters
+        undefined = undefined | (part.undefined < np.abs(nearest))
+        misfit = misfit | part.misfit & matters
+    return {"left_out": left_out, "undefined": undefined, "misfit": misfit}

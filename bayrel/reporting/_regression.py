@@ -54,9 +54,8 @@ def parameter_groups(
         return dict(zip(labels, array.values.reshape(-1, 1, sample.draws.size).astype(float), strict=True))
 
     if check:
-        _warn_if_unrelated(
-            sample, [row[0] for name in usable if np.isfinite(draws[name]).all() for row in rows(name).values()]
-        )
+        finite = [row for name in usable if np.isfinite(draws[name]).all() for row in rows(name).values()]
+        warn(unrelated_notes(sample, finite))
     if isinstance(var_names, Mapping):
         listed = {title: [names] if isinstance(names, str) else names for title, names in var_names.items()}
         return {
@@ -74,14 +73,15 @@ def parameter_groups(
     return groups
 
 
-def _warn_if_unrelated(sample: Sample, parameters: list[Array]) -> None:
+def unrelated_notes(sample: Sample, parameters: list[Array]) -> list[str]:
     """Draws of another run have the same labels. Only their lack of any bearing on the result gives them away."""
     values = np.nan_to_num(sample.values[np.argmax([len(np.unique(each)) for each in sample.values])])
     if len(values) < _FEWEST_TO_TELL or np.ptp(values) < 1e-9 * np.abs(values).max() or not parameters:
-        return
-    own, scores = _scores(values[None])[0], _scores(np.array(parameters))
+        return []
+    own, scores = _scores(values[None])[0], _scores(np.concatenate(parameters))
     if np.abs(np.concatenate([scores, (scores**2 - 1) / np.sqrt(2)]) @ own).max() < _BY_CHANCE * np.sqrt(len(own)):
-        warn(["No parameter in idata bears on the result, so these may be the draws of another run. Give its own."])
+        return ["No parameter in idata bears on the result, so these may be the draws of another run. Give its own."]
+    return []
 
 
 def _scores(rows: Array) -> Array:

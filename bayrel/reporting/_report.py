@@ -25,6 +25,7 @@ from bayrel.inputs._inputs import Inputs
 from bayrel.reporting import _beta_plots, _cause_plots, _drawing
 from bayrel.reporting._files import replacing
 from bayrel.reporting._predictive import predictive_values
+from bayrel.reporting._regression import parameter_groups, unrelated_notes
 from bayrel.reporting._sample import Sample, as_result, check_source
 from bayrel.reporting._tables import row_names, summarise
 from bayrel.solvers._status import Status
@@ -72,8 +73,10 @@ def report(
     groups = groups_of(idata)
     group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
     recorded = [line for line in result.attrs.get("warnings", "").splitlines() if line]
-    if idata is not None and inputs is None and group == "posterior":
+    if idata is not None and group == "posterior":
         recorded += quality_notes(idata, as_draws(idata), map(str, as_draws(idata).data_vars))
+    if _shows_sources(sample, idata):
+        notes += unrelated_notes(sample, list(parameter_groups(idata, sample, None, group, check=False).values()))
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):  # the plots would repeat the notes
         plots = _figures(result, sample, target, ci_prob, idata, group)
         figures = [(caption, _picture(plot, rows)) for caption, plot, rows in plots]
@@ -177,13 +180,16 @@ def _figures(
             partial(_cause_plots.plot_importance, result, ci_prob=ci_prob),
             rows,
         )
-    if idata is not None and sample.draws.size > 1:
-        if cases <= 12:
-            rows = min(len(as_draws(idata, group).data_vars) + 1, _cause_plots.MOST_ROWS) * lanes
-            caption = "Which parameters make β uncertain. More data on the largest would narrow it most."
-            yield caption, partial(_cause_plots.plot_sources, result, idata, group=group), rows
-        if "status" in result and result["status"].any():
-            yield "Where the failed draws lie.", partial(_cause_plots.plot_failed, result, idata, group=group), 0
+    if _shows_sources(sample, idata):
+        rows = min(len(as_draws(idata, group).data_vars) + 1, _cause_plots.MOST_ROWS) * lanes
+        caption = "Which parameters make β uncertain. More data on the largest would narrow it most."
+        yield caption, partial(_cause_plots.plot_sources, result, idata, group=group), rows
+    if idata is not None and sample.draws.size > 1 and "status" in result and result["status"].any():
+        yield "Where the failed draws lie.", partial(_cause_plots.plot_failed, result, idata, group=group), 0
+
+
+def _shows_sources(sample: Sample, idata: Any) -> bool:
+    return idata is not None and sample.draws.size > 1 and sample.cases.size <= 12
 
 
 def _picture(plot: Callable[..., Any], rows: int) -> str:

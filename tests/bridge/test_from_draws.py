@@ -51,6 +51,13 @@ def test_a_design_point_beyond_the_samples_is_an_assumption(rng):
         br.form(lambda x: 5 - x, inputs)
 
 
+@pytest.mark.parametrize("method", [br.reliability, br.importance_sampling, br.line_sampling])
+def test_sampling_beyond_the_samples_is_an_assumption_too(rng, method):
+    inputs = br.from_draws(pd.DataFrame({"x": rng.normal(size=1000)}))
+    with pytest.warns(br.ReliabilityWarning, match="far beyond the samples of x"):
+        method(lambda x: 5 - x, inputs, random_seed=1)
+
+
 def test_bad_fits_warn(rng):
     a = rng.normal(size=4000)
     with pytest.warns(br.ReliabilityWarning, match="Gaussian copula fits 'a' and 'b' badly"):

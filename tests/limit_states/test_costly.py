@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -180,3 +181,12 @@ def test_mistaken_options():
     for options in ({"executor": ThreadPoolExecutor}, {"executor": closed}, {"cache": True}):
         with pytest.raises(br.ModelError, match=next(iter(options))):
             solve(lambda a: 3 - a, **options)
+
+
+def test_an_installed_g_that_changed_is_not_answered_from_the_cache(tmp_path, monkeypatch):
+    module = types.ModuleType("installed_model")
+    module.__file__ = str(tmp_path / "site-packages" / "installed_model.py")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    for limit in (3, 4):
+        exec(f"def g(a): return {limit} - a", vars(module))
+        assert solve(module.g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)

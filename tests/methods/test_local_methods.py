@@ -82,6 +82,26 @@ def test_zhao_ono(name, branch, total, accuracy):
     assert result["form_is_enough"] == (branch == "form")
 
 
+@pytest.mark.parametrize(
+    ("name", "branch"), [("quartic", "inversion"), ("uneven quartic", "inversion"), ("moderator", "form")]
+)
+def test_zhao_ono_branches(name, branch):
+    taken = sorm_of(name, "zhao-ono")["branch"]
+    assert taken.attrs["flag_meanings"].split()[list(taken.attrs["flag_values"]).index(taken)] == branch
+
+
+def test_zhao_ono_owns_up_to_seeing_curvature_in_a_flat_surface():
+    """Without its cross term, 1 − exp(c + ζ(u₂ − u₁)) has K = −ζ/√2, which is beyond FORM's limit of 1/(10β)."""
+    with pytest.warns(br.ReliabilityWarning, match="fitted quadratic leaves out"):
+        result = br.sorm(CASES["criticality"].g, CASES["criticality"].inputs, method="zhao-ono")
+    assert result["curvature_sum"] == pytest.approx(-np.sqrt(np.log(1.01) / 2), rel=0.01)
+    assert not result["form_is_enough"]
+
+
+def test_breitung_on_the_frame():
+    assert sorm_of("frame", "breitung")["pf"] == pytest.approx(0.012007, rel=1e-3)
+
+
 def test_zhao_ono_inverts_where_curvatures_cancel():
     def g(a, b, c):
         return 4 - a + 0.1 * (b**2 - c**2)

@@ -127,3 +127,21 @@ def test_design_points_over_draws():
         )
     np.testing.assert_allclose(result["pf"], 1 - cdf(p) * cdf(3.5), rtol=1e-3)
     assert result["design_point"].dims == ("chain", "draw", "mode", "input")
+
+
+@pytest.mark.parametrize(
+    ("method", "g", "words"),
+    [
+        (br.form, lambda x: 3 - np.max(x, axis=0), "further design points"),
+        (br.form, lambda x: 4 - x[0] + 0 * np.sqrt(x[1] + 1), "NaN or raises at points likelier"),
+        (br.sorm, lambda x: 2 - x[1] + 256 * x[0] ** 4, "fitted quadratic leaves out"),
+    ],
+)
+def test_doubts_about_a_component_reach_the_system(method, g, words):
+    with pytest.warns(br.ReliabilityWarning, match=words):
+        method(br.series(part=g, far=lambda x: 6 - x[2]), standard_vector(12))
+
+
+def test_design_points_of_a_system_whose_pf_underflows():
+    result = br.design_points(br.parallel(p=lambda a: 28 - a, q=lambda b: 28 - b), standard("a", "b"))
+    assert result["beta"] == pytest.approx(28 * 2**0.5, rel=5e-3)

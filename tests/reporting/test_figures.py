@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard
+from helpers import STANDARD, container, known_scatter, margin, normal_draws, over, quietly, standard
 from matplotlib.figure import Figure
 
 import bayrel as br
@@ -95,3 +95,13 @@ def test_a_single_sampled_case(tmp_path, limit):
         result = br.monte_carlo(lambda a: limit - a, standard("a"), random_seed=4711)
         assert "4711" in Page(br.report(result, tmp_path / "r.html", target=3)).text
         br.plot_beta(result)
+
+
+def test_the_report_owns_up_to_divergences_and_to_foreign_draws(tmp_path):
+    mu, inputs = known_scatter(400)
+    other = xr.Dataset({"mu": normal_draws(10, 1, 400, seed=1)})
+    idata = container(posterior=other, sample_stats=xr.Dataset({"diverging": mu > 12}))
+    with pytest.warns(br.ReliabilityWarning, match="another run"):
+        text = Page(br.report(br.form(margin, inputs), tmp_path / "r.html", inputs=inputs, idata=idata)).text
+    assert "another run" in text
+    assert "draws diverged" in text
