@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special, stats
 
 from bayrel._errors import ModelError, unknown_name
+from bayrel._types import Array
 from bayrel.bridge._arviz import diagnose, groups_of
 from bayrel.inputs._frame import DRAW_DIMS
 
@@ -39,6 +41,11 @@ def as_draws(container: Any, group: str = "posterior") -> xr.Dataset:
 
 def draw_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
     return [dim for dim in DRAW_DIMS if dim in data.dims]
+
+
+def rank_scores(rows: Array) -> Array:
+    """The normal scores of samples along the last axis."""
+    return special.ndtri(stats.rankdata(rows, axis=-1) / (rows.shape[-1] + 1))
 
 
 def effective_size(draws: xr.DataArray) -> float:

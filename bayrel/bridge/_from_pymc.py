@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
 
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel.bridge import _basics
-from bayrel.bridge._draws import as_draws, effective_size, quality_notes
+from bayrel.bridge._draws import as_draws, draw_dims, effective_size, quality_notes, rank_scores
 from bayrel.bridge._from_draws import Fitted, fit_draws, name_list
 from bayrel.bridge._gaussian_pairs import restated
 from bayrel.bridge._model import ModelView
@@ -57,7 +56,8 @@ def from_pymc(
     if idata is not None:
         view.check_belongs(idata, draws, same_observations=informed)
     basics = _basic_names(view, var_names)
-    calibrated = [name for name in basics if name in view.calibrated()]
+    updated = view.calibrated()
+    calibrated = [name for name in basics if name in updated]
     withheld = _withheld(view, draws, basics, calibrated if informed else [], idata is not None)
     fitted = _fit(view, draws, calibrated, families) if informed and calibrated else None
     parameters = [str(name) for name in draws.data_vars if _is_parameter(str(name), view, draws, basics, withheld)]
@@ -72,7 +72,7 @@ def from_pymc(
     if fitted is None or used:  # otherwise the draws are used up by the fit, and are no batch unless g asks
         known |= {name: view.parameter(name, draws) for name in parameters if name in view.free and name not in known}
     cautions = {} if fitted is None else _dependence(fitted, draws, [name for name in parameters if name in view.free])
-    notes = quality_notes(idata, draws, [name for name in view.calibrated() if name in draws]) if informed else []
+    notes = quality_notes(idata, draws, [name for name in updated if name in draws]) if informed else []
     notes += [*(fitted.notes if fitted else []), *(cautions[name] for name in used if name in cautions)]
     recorded = [f"No posterior was used, so {name!r} follows its prior." for name in calibrated if not informed]
     recorded += ["The draws are from the prior, before the data."] * (idata is not None and not informed)
@@ -171,11 +171,11 @@ def _dependence(fitted: Fitted, draws: xr.Dataset, parameters: list[str]) -> dic
     """A warning for each per-draw parameter whose dependence on the fitted ones the inputs leave out."""
     cautions = {}
     for name in parameters:
-        array = draws[name].transpose(..., *(dim for dim in ("chain", "draw", "sample") if dim in draws[name].dims))
+        array = draws[name].transpose(..., *draw_dims(draws[name]))
         if array.size % fitted.scores.shape[1]:
             continue
-        ranks = stats.rankdata(array.values.reshape(-1, fitted.scores.shape[1]), axis=1)
-        rho = np.abs(fitted.scores @ special.ndtri(ranks / (ranks.shape[1] + 1)).T) / ranks.shape[1]
+        scores = rank_scores(array.values.reshape(-1, fitted.scores.shape[1]))
+        rho = np.abs(fitted.scores @ scores.T) / scores.shape[1]
         if rho.max() > max(_DEPENDENT, 4 / np.sqrt(effective_size(array))):
             cautions[name] = (
                 f"{name!r} is fixed per draw, but is correlated by {rho.max():.2f} with the fitted "

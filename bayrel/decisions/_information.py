@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from bayrel._errors import ModelError, check_count, check_number, warn
 from bayrel._types import Array, Seed
+from bayrel.bridge._draws import rank_scores
 from bayrel.decisions._costs import Choice
 from bayrel.inputs._frame import Frame
 from bayrel.methods._result import provenance
@@ -125,7 +126,7 @@ def value_of_tests(
 
 def _score_tables(x: Array) -> list[tuple[Array, Array]]:
     """Maps to normal scores, under which the mean and the variance of a few tests hold most of what they say."""
-    return [(np.sort(row), special.ndtri(stats.rankdata(np.sort(row)) / (len(row) + 1))) for row in x]
+    return [(row, rank_scores(row)) for row in np.sort(x)]
 
 
 def _summaries(sums: Array, products: Array, count: int) -> Array:

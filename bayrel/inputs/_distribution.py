@@ -86,13 +86,7 @@ class Distribution:
         self._text = parameters.describe
 
     def __repr__(self) -> str:
-        return self._text if isinstance(self._text, str) else self._text()
-
-
-def from_law(law: Law, frame: Frame, text: str) -> Distribution:
-    distribution = Distribution()
-    distribution._law, distribution._frame, distribution._defect, distribution._text = law, frame, "", text
-    return distribution
+        return self._text()
 
 
 def as_distribution(value: Any) -> Distribution | None:

@@ -47,12 +47,10 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
     return result.finish(solved["union"], solved["status"])
 
 
-def all_points(
-    analysis: Analysis, problem: BoundProblem, search: bool = True
-) -> tuple[Array, Array, Array, Linearised | None]:
+def all_points(analysis: Analysis, problem: BoundProblem) -> tuple[Array, Array, Array, Linearised | None]:
     """β shaped (mode, member), α and the status. A system that can be expanded is searched through its components."""
     if problem.margin is analysis.problem.margin and expandable(analysis):
-        system = Linearised.of(problem, lambda part: modes_of(part, search=search))
+        system = Linearised.of(problem, lambda part: modes_of(part, search=True))
         return *system.design_points(), system.status, system
-    found = find_design_points(problem, wide=search)
+    found = find_design_points(problem, wide=True)
     return *found.points.padded(problem.size)[:2], found.status, None

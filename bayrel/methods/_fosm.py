@@ -33,7 +33,7 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
     analysis = Analysis(g, inputs)
     result = Result(analysis, "fosm", {})
     if analysis.is_system:
-        return solve_system(analysis, result, _component, progressbar=progressbar, joint=False, has_points=False)
+        return solve_system(analysis, result, _component, progressbar=progressbar, joint=False)
     solved = analysis.run(_linearise, progressbar=progressbar)
     result.add("g_mean", solved["mean"])
     result.add("g_sd", solved["sd"])
@@ -42,8 +42,7 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
 
 
 def _component(problem: BoundProblem) -> Component:
-    solved = _linearise(problem)
-    return Component(solved["beta"][None], solved["alpha"][:, None], np.zeros((1, problem.size)), solved["status"])
+    return Component.single(_linearise(problem))
 
 
 def _linearise(problem: BoundProblem) -> dict[str, Array]:

@@ -66,12 +66,8 @@ def response_surface(
     def iterate(problem: BoundProblem) -> dict[str, Array]:
         return _iterate(problem, **options)
 
-    def component(problem: BoundProblem) -> Component:
-        own = iterate(problem)
-        return Component(own["beta"][None], own["alpha"][:, None], np.zeros((1, problem.size)), own["status"])
-
     if analysis.is_system:
-        return solve_system(analysis, result, component, progressbar=progressbar)
+        return solve_system(analysis, result, lambda part: Component.single(iterate(part)), progressbar=progressbar)
     solved = analysis.run(iterate, progressbar=progressbar, numbers_a_member=analysis.transform.dimension**3)
     result.add_directions(solved["beta"], solved["alpha"])
     result.add("misfit", solved["misfit"])

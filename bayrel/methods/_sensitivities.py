@@ -103,6 +103,7 @@ def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Arr
     transform = analysis.transform
     z, slope = transform.correlate((beta * alpha)[:, None]), transform.push_forward(alpha[:, None])
     result = np.full(alpha.shape, np.nan)
+    pearson = {label for each in analysis.inputs._pairs if each.kind == "pearson" for label in each.first + each.second}
     for name, rows in transform.rows.items():
         variable = transform.variables[name]
         if not isinstance(variable, Basic):
@@ -111,9 +112,6 @@ def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Arr
         up, down = (_moved(law, which, sign * step).from_normal(z[rows]) for sign in (1, -1))
         stretch = (law.from_normal(z[rows] + _STEP) - law.from_normal(z[rows] - _STEP)) / (2 * _STEP)
         result[rows] = (np.where(slope[rows] == 0, 0.0, -slope[rows] * (up - down) / stretch) / (2 * step))[:, 0]
-        pearson = {
-            label for each in analysis.inputs._pairs if each.kind == "pearson" for label in each.first + each.second
-        }
         for element, label in enumerate(variable.labels(name)):
             if label in pearson:
                 own = step * (np.arange(rows.stop - rows.start) == element)[:, None, None]

@@ -136,9 +136,7 @@ class _Training:
         size = self._analysis.frame.size
         members = np.sort(self._rng.choice(size, min(size, most), replace=False))
         points = find_design_points(self._stand_in().take(members)).points
-        return points[np.abs(points.beta) < points.distances(len(members))[points.owner] + RELEVANT_GAP].owned_by(
-            members
-        )
+        return points[points.gaps(len(members)) < RELEVANT_GAP].owned_by(members)
 
     def _around(self, centres: Points, count: int) -> Points:
         """Along the tangent planes, where samplers will ask about g."""

@@ -44,17 +44,20 @@ class Component:
     refined: Array = None
     misfit: Array = False
 
-    def plane(self, slot: int, beta: Array) -> Array:
+    @classmethod
+    def single(cls, solved: dict[str, Array]) -> Component:
+        beta = solved["beta"][None]
+        return cls(beta, solved["alpha"][:, None], np.zeros(beta.shape), solved["status"])
+
+    def plane(self, slot: int) -> Array:
         """Where the origin fails, further points bound the safe set, and do not add to failure."""
         always = np.where((self.status == Status.NO_SAFE_REGION) & (slot == 0), -np.inf, np.inf)
-        return np.where(np.isnan(beta[slot]) | (slot > 0) & (self.beta[0] < 0), always, beta[slot])
+        return np.where(np.isnan(self.beta[slot]) | (slot > 0) & (self.beta[0] < 0), always, self.beta[slot])
 
 
 def modes_of(problem: BoundProblem, *, search: bool) -> Component:
     found = find_design_points(problem, wide=search)
-    points = found.points[
-        np.abs(found.points.beta) < found.points.distances(problem.size)[found.points.owner] + _MODE_GAP
-    ]
+    points = found.points[found.points.gaps(problem.size) < _MODE_GAP]
     counts = np.bincount(points.owner, minlength=problem.size)
     slots = int(np.clip(counts.max(), 1, _MODES_A_COMPONENT))
     return Component(*points.padded(problem.size, slots), found.status, found.undefined, counts > slots)
@@ -83,7 +86,7 @@ class Linearised:
         for pairs in sets:
             own = Planes(
                 np.stack([parts[name].alpha[:, slot] for name, slot in pairs], axis=1),
-                np.stack([parts[name].plane(slot, parts[name].beta) for name, slot in pairs]),
+                np.stack([parts[name].plane(slot) for name, slot in pairs]),
             )
             joints.append(
                 joint_point([problem.of_component(name) for name, _ in pairs], own) if joint else Joint.of(own)
@@ -149,9 +152,8 @@ def solve_system(
     progressbar: bool,
     formula: str | None = None,
     joint: bool = True,
-    has_points: bool = True,
 ) -> xr.Dataset:
-    """`formula` asks for second order. Without `has_points`, the planes are not tangent at design points."""
+    """`formula` asks for second order. Without `joint`, the planes are not tangent at design points."""
     if not expandable(analysis):
         raise ModelError(
             f"The system has more than {MOST_CUT_SETS} minimal cut sets, or more than {MOST_IN_A_CUT_SET} components "
@@ -164,7 +166,7 @@ def solve_system(
     )
     names, alphas = list(analysis.problem.margin.evaluators), solved.pop("component_alpha")
     beta, status, point = solved.pop("beta"), solved.pop("status"), (solved.pop("nearest"), solved.pop("alpha"))
-    if has_points:
+    if joint:
         result.add_directions(*point)
         result.add_directions(None, alphas, "component", prefix="component_", only="alpha")
         result.add_by_input("importance", solved["importance"])

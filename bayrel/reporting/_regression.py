@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayrel._errors import ModelError, unknown_name, warn
 from bayrel._types import Array
-from bayrel.bridge._draws import as_draws
+from bayrel.bridge._draws import as_draws, rank_scores
 from bayrel.inputs._frame import DRAW_DIMS, Frame
 from bayrel.inputs._variables import Variable
 from bayrel.reporting._sample import Sample
@@ -78,14 +78,10 @@ def unrelated_notes(sample: Sample, parameters: list[Array]) -> list[str]:
     values = np.nan_to_num(sample.values[np.argmax([len(np.unique(each)) for each in sample.values])])
     if len(values) < _FEWEST_TO_TELL or np.ptp(values) < 1e-9 * np.abs(values).max() or not parameters:
         return []
-    own, scores = _scores(values[None])[0], _scores(np.concatenate(parameters))
+    own, scores = rank_scores(values[None])[0], rank_scores(np.concatenate(parameters))
     if np.abs(np.concatenate([scores, (scores**2 - 1) / np.sqrt(2)]) @ own).max() < _BY_CHANCE * np.sqrt(len(own)):
         return ["No parameter in idata bears on the result, so these may be the draws of another run. Give its own."]
     return []
-
-
-def _scores(rows: Array) -> Array:
-    return special.ndtri(stats.rankdata(rows, axis=1) / (rows.shape[1] + 1))
 
 
 def basis(features: Array, effective: float, most_degree: int = 6) -> Array:
@@ -93,7 +89,7 @@ def basis(features: Array, effective: float, most_degree: int = 6) -> Array:
     count, draws = features.shape
     budget = max(min(effective / _DRAWS_A_TERM, _MOST_TERMS), 2)
     degree = max([1, *(each for each in range(1, most_degree + 1) if math.comb(count + each, each) <= budget)])
-    scores = _scores(features)
+    scores = rank_scores(features)
     # The raw values make a linear relation exact, whatever their distribution.
     columns = [
         np.ones(draws),

@@ -35,7 +35,7 @@ def from_log_tails(log_cdf: Array, log_sf: Array) -> Array:
 def to_log_exponential(z: Array) -> Array:
     """log(−log Φ(−z)): the logarithm of the unit exponential variable at the same quantile."""
     size = np.abs(z)
-    tail = special.ndtr(-size)  # with NumPy's logarithms, twice as fast as log_ndtr
+    tail = special.ndtr(-size)  # with NumPy's logarithms, a little faster than log_ndtr
     result = np.log(-np.where(z < 0, np.log1p(-tail), np.log(tail)))
     if np.any(far := size > _NEGLIGIBLE_Z):
         return np.where(far, np.where(z < 0, special.log_ndtr(z), np.log(-special.log_ndtr(-z))), result)

@@ -79,6 +79,10 @@ class Points:
         np.fmin.at(nearest, self.owner, np.abs(self.beta))
         return nearest
 
+    def gaps(self, size: int) -> Array:
+        """How much further out each point is than its owner's nearest."""
+        return np.abs(self.beta) - self.distances(size)[self.owner]
+
     def ranks(self) -> Array:
         """Each point's position among those of its owner. They must be sorted by owner."""
         position = np.arange(len(self))

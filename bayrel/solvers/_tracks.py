@@ -58,7 +58,7 @@ class Track:
 
 def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
     """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
-    gap = np.abs(points.beta) - points.distances(size)[points.owner]
+    gap = points.gaps(size)
     left, tracks = np.ones(len(points), dtype=bool), list[Track]()
     while left.any() and len(tracks) < MOST_MODES:
         leading = np.flatnonzero(left & (gap <= gap[left].min()))
