@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayrel._errors import ModelError, check_choice
+from bayrel._errors import ModelError, check_choice, warn
 from bayrel._types import Array
 from bayrel.inputs._frame import Frame, align, unlabel
 from bayrel.inputs._inputs import Inputs
@@ -93,6 +93,13 @@ def with_own_mean(inputs: Inputs, name: str) -> Basic:
     if isinstance(variable.law, TabulatedLaw):
         raise ModelError(
             f"{name!r} mixes its scatter with the uncertainty in its mean. Give inputs that keep their draws."
+        )
+    if variable.reach < np.inf:
+        warn(
+            [
+                f"{name!r} was fitted to samples, and all their spread is taken as scatter that averages out. If they "
+                "are posterior draws, that is unsafe: give inputs that keep their draws."
+            ]
         )
     return variable
 

@@ -143,3 +143,9 @@ def test_differences_in_a_field_keep_their_short_waves():
 def test_a_field_refuses_arguments_in_another_layout(options):
     with pytest.raises(br.ModelError, match=next(iter(options))):
         geo.RandomField(br.Normal(mean=50, sd=10), **{"points": np.arange(9), "scale": 1, **options})
+
+
+def test_averaging_a_fitted_variable_is_questioned():
+    inputs = br.from_draws(normal_draws(50, 5).to_dataset(name="su"))
+    with pytest.warns(br.ReliabilityWarning, match="fitted to samples"):
+        geo.averaged(inputs, "su", size=4, scale=1)
