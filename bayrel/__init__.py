@@ -3,9 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bayrel._errors import ModelError, ReliabilityWarning
-from bayrel._version import __version__
-from bayrel.inputs._families import (
+from bayrel._distributions.families import (
     GEV,
     Beta,
     Exponential,
@@ -21,55 +19,57 @@ from bayrel.inputs._families import (
     Uniform,
     Weibull,
 )
-from bayrel.inputs._inputs import Inputs
-from bayrel.inputs._vector import Vector
-from bayrel.limit_states._limit_state import LimitState
-from bayrel.limit_states._systems import System, k_of_n, parallel, series
-from bayrel.methods._conversions import beta_for_period, beta_to_pf, pf_to_beta
-from bayrel.methods._design_points import design_points
-from bayrel.methods._form import form
-from bayrel.methods._fosm import fosm
-from bayrel.methods._reliability import reliability
-from bayrel.methods._response_surface import response_surface
-from bayrel.methods._samplers import importance_sampling, line_sampling, monte_carlo, subset_simulation
-from bayrel.methods._sensitivities import sensitivities
-from bayrel.methods._sorm import sorm
-from bayrel.methods._surrogate import surrogate
-from bayrel.solvers._status import Status
+from bayrel._errors import ModelError, ReliabilityWarning
+from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.vector import Vector
+from bayrel._limit_states.limit_state import LimitState
+from bayrel._limit_states.systems import System, k_of_n, parallel, series
+from bayrel._methods.conversions import beta_for_period, beta_to_pf, pf_to_beta
+from bayrel._methods.design_points import design_points
+from bayrel._methods.form import form
+from bayrel._methods.fosm import fosm
+from bayrel._methods.reliability import reliability
+from bayrel._methods.response_surface import response_surface
+from bayrel._methods.sampling import importance_sampling, line_sampling, monte_carlo, subset_simulation
+from bayrel._methods.sensitivities import sensitivities
+from bayrel._methods.sorm import sorm
+from bayrel._methods.surrogate import surrogate
+from bayrel._solvers.status import Status
+from bayrel._version import __version__
 
 if TYPE_CHECKING:
     from bayrel import geo
-    from bayrel.bridge._from_draws import from_draws
-    from bayrel.bridge._from_pymc import from_pymc
-    from bayrel.decisions._costs import optimal_design
-    from bayrel.decisions._design import design
-    from bayrel.decisions._factors import calibrate_factors, partial_factors, target_beta
-    from bayrel.decisions._information import value_of_information, value_of_tests
-    from bayrel.decisions._plots import plot_cost, plot_value_of_tests
-    from bayrel.reporting._beta_plots import plot_beta, plot_compare, plot_components, plot_pf, plot_sweep
-    from bayrel.reporting._cause_plots import plot_failed, plot_importance, plot_limit_state, plot_sources
-    from bayrel.reporting._files import load, save
-    from bayrel.reporting._predictive import predictive
-    from bayrel.reporting._report import report
-    from bayrel.reporting._sources import uncertainty_sources
-    from bayrel.reporting._tables import attach, compare, summary
+    from bayrel._bridge.from_pymc import from_pymc
+    from bayrel._decisions.design import design
+    from bayrel._decisions.expected_cost import optimal_design
+    from bayrel._decisions.partial_factors import calibrate_factors, partial_factors, target_beta
+    from bayrel._decisions.plots import plot_cost, plot_value_of_tests
+    from bayrel._decisions.value_of_information import value_of_information, value_of_tests
+    from bayrel._posterior.from_draws import from_draws
+    from bayrel._reporting.html.report import report
+    from bayrel._reporting.netcdf import load, save
+    from bayrel._reporting.plots.beta import plot_beta, plot_compare, plot_components, plot_pf, plot_sweep
+    from bayrel._reporting.plots.diagnostics import plot_failed, plot_importance, plot_limit_state, plot_sources
+    from bayrel._reporting.predictive import predictive
+    from bayrel._reporting.tables import attach, compare, summary
+    from bayrel._reporting.variance_shares import uncertainty_sources
 
 # These need PyMC, ArviZ, Matplotlib or scipy.stats, which take seconds to import.
 _ON_FIRST_USE = {
-    "bridge._from_draws": ("from_draws",),
-    "bridge._from_pymc": ("from_pymc",),
-    "decisions._costs": ("optimal_design",),
-    "decisions._design": ("design",),
-    "decisions._factors": ("calibrate_factors", "partial_factors", "target_beta"),
-    "decisions._information": ("value_of_information", "value_of_tests"),
-    "decisions._plots": ("plot_cost", "plot_value_of_tests"),
-    "reporting._beta_plots": ("plot_beta", "plot_compare", "plot_components", "plot_pf", "plot_sweep"),
-    "reporting._cause_plots": ("plot_failed", "plot_importance", "plot_limit_state", "plot_sources"),
-    "reporting._files": ("load", "save"),
-    "reporting._predictive": ("predictive",),
-    "reporting._report": ("report",),
-    "reporting._sources": ("uncertainty_sources",),
-    "reporting._tables": ("attach", "compare", "summary"),
+    "_posterior.from_draws": ("from_draws",),
+    "_bridge.from_pymc": ("from_pymc",),
+    "_decisions.expected_cost": ("optimal_design",),
+    "_decisions.design": ("design",),
+    "_decisions.partial_factors": ("calibrate_factors", "partial_factors", "target_beta"),
+    "_decisions.value_of_information": ("value_of_information", "value_of_tests"),
+    "_decisions.plots": ("plot_cost", "plot_value_of_tests"),
+    "_reporting.plots.beta": ("plot_beta", "plot_compare", "plot_components", "plot_pf", "plot_sweep"),
+    "_reporting.plots.diagnostics": ("plot_failed", "plot_importance", "plot_limit_state", "plot_sources"),
+    "_reporting.netcdf": ("load", "save"),
+    "_reporting.predictive": ("predictive",),
+    "_reporting.html.report": ("report",),
+    "_reporting.variance_shares": ("uncertainty_sources",),
+    "_reporting.tables": ("attach", "compare", "summary"),
 }
 
 __all__ = [

@@ -1,0 +1,1 @@
+"""What every method starts and ends with."""

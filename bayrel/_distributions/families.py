@@ -1,0 +1,263 @@
+"""The public families. Each turns its keywords into a law."""
+
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayrel._distributions.base import MOMENTS, Distribution, Parameters, as_distribution
+from bayrel._distributions.marginals import closed_form as laws
+from bayrel._distributions.marginals.composite import MaximumLaw, TruncatedLaw
+from bayrel._distributions.marginals.gamma_beta_t import BetaLaw, GammaLaw, StudentLaw
+from bayrel._errors import ModelError
+from bayrel._frame import Frame
+from bayrel._numerics import normal as _normal
+
+Value: TypeAlias = float | xr.DataArray
+Given: TypeAlias = Value | None
+
+# Invalid parameters are reported by `Inputs`; NumPy need not comment on them first.
+_quiet = np.errstate(all="ignore")
+
+
+def _sigma(p: Parameters, precision: str) -> Any:
+    return p.positive(precision) ** -0.5 if precision in p else p.spread("sigma")
+
+
+class Normal(Distribution):
+    """Normal, from `mean` with `sd` or `cv`, or from `mu` with `sigma` or `tau`."""
+
+    @_quiet
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None,
+        mu: Given = None, sigma: Given = None, tau: Given = None,
+    ):  # fmt: skip
+        given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "tau": tau}
+        p = Parameters("Normal", given, [*MOMENTS, ("mu", "sigma"), ("mu", "tau")])
+        self._set(laws.NormalLaw(*p.moments()) if "mean" in p else laws.NormalLaw(p["mu"], _sigma(p, "tau")), p)
+
+
+class LogNormal(Distribution):
+    """Lognormal above `shift`, from `mean` with `sd` or `cv`, or from `mu` with `sigma` or `tau` of ln(x − shift)."""
+
+    @_quiet
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None,
+        mu: Given = None, sigma: Given = None, tau: Given = None, shift: Given = None,
+    ):  # fmt: skip
+        given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "tau": tau}
+        p = Parameters(
+            "LogNormal", given, [*MOMENTS, ("mu", "sigma"), ("mu", "tau")], shift=0 if shift is None else shift
+        )
+        p.shown += [] if shift is None else ["shift"]
+        p.require("shift", np.isfinite(p["shift"]), "finite")
+        if "mean" in p:
+            p.require("mean", p["mean"] > p["shift"], "positive" if shift is None else "above the shift")
+            self._set(laws.LogNormalLaw.matching(*p.moments(), p["shift"]), p)
+        else:
+            self._set(laws.LogNormalLaw(p["mu"], _sigma(p, "tau"), p["shift"]), p)
+
+
+class _Gumbel(Distribution):
+    _side = 1.0
+
+    @_quiet
+    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, mu: Given = None, beta: Given = None):
+        given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "beta": beta}
+        p = Parameters(type(self).__name__, given, [*MOMENTS, ("mu", "beta")])
+        if "mean" in p:
+            self._set(laws.GumbelLaw.matching(*p.moments(), self._side), p)
+        else:
+            self._set(laws.GumbelLaw(p["mu"], p.spread("beta"), self._side), p)
+
+
+class Gumbel(_Gumbel):
+    """Gumbel for maxima, from `mean` with `sd` or `cv`, or from the mode `mu` and the scale `beta`."""
+
+
+class GumbelMin(_Gumbel):
+    """Gumbel for minima, from `mean` with `sd` or `cv`, or from the mode `mu` and the scale `beta`."""
+
+    _side = -1.0
+
+
+class _Weibull(Distribution):
+    _side = 1.0
+
+    @_quiet
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None
+    ):
+        given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta}
+        p = Parameters(type(self).__name__, given, [*MOMENTS, ("alpha", "beta")])
+        if "mean" in p:
+            p.positive("mean")
+            self._set(laws.WeibullLaw.matching(*p.moments(), self._side), p)
+        else:
+            self._set(laws.WeibullLaw(1 / p.positive("alpha"), p.positive("beta"), self._side), p)
+
+
+class Weibull(_Weibull):
+    """Weibull, from `mean` with `sd` or `cv`, or from the shape `alpha` and the scale `beta`."""
+
+
+class Frechet(_Weibull):
+    """Fréchet, F = exp(−(x/beta)^−alpha), from `mean` with `sd` or `cv`, or from `alpha` and `beta`."""
+
+    _side = -1.0
+
+
+class GEV(Distribution):
+    """Generalised extreme value, from `xi` and either `mean` with `sd` or `cv`, or `mu` and `sigma`.
+
+    A positive `xi` gives a heavy upper tail. SciPy's `c` is −`xi`.
+    """
+
+    @_quiet
+    def __init__(
+        self, *, xi: Given = None, mean: Given = None, sd: Given = None, cv: Given = None,
+        mu: Given = None, sigma: Given = None,
+    ):  # fmt: skip
+        given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "xi": xi}
+        p = Parameters("GEV", given, [(*form, "xi") for form in [*MOMENTS, ("mu", "sigma")]])
+        if "mean" not in p:
+            self._set(laws.GEVLaw(p["mu"], p.spread("sigma"), p["xi"]), p)
+            return
+        shape = p.require("xi", p["xi"] < 0.5, "below 0.5 for the sd to exist. Give mu and sigma instead")
+        first, second = special.gammaln(1 - shape), special.gammaln(1 - 2 * shape)
+        gumbel = np.abs(shape) < 1e-5  # the general expressions cancel here
+        unit_mean = np.where(gumbel, np.euler_gamma, np.expm1(first) / shape)
+        unit_sd = np.where(gumbel, np.pi / 6**0.5, np.exp(first) * np.sqrt(np.expm1(second - 2 * first) / shape**2))
+        centre, spread = p.moments()
+        self._set(laws.GEVLaw(centre - spread / unit_sd * unit_mean, spread / unit_sd, shape), p)
+
+
+class Gamma(Distribution):
+    """Gamma, from `mean` with `sd` or `cv`, the shape `alpha` and the **rate** `beta`, or `mu` and `sigma`."""
+
+    @_quiet
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None,
+        alpha: Given = None, beta: Given = None, mu: Given = None, sigma: Given = None,
+    ):  # fmt: skip
+        given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
+        p = Parameters("Gamma", given, [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")])
+        if "alpha" in p:
+            self._set(GammaLaw(p.positive("alpha"), 1 / p.positive("beta")), p)
+        elif "mu" in p:
+            self._set(GammaLaw.matching(p.positive("mu"), p.positive("sigma")), p)
+        else:
+            p.positive("mean")
+            self._set(GammaLaw.matching(*p.moments(scatter_needed=True)), p)
+
+
+class Exponential(Distribution):
+    """Exponential, from its `mean`, which PyMC calls `scale`, or from its rate `lam`."""
+
+    @_quiet
+    def __init__(self, *, mean: Given = None, lam: Given = None, scale: Given = None):
+        p = Parameters("Exponential", {"mean": mean, "lam": lam, "scale": scale}, [("mean",), ("lam",), ("scale",)])
+        value = p.positive(p.shown[0])
+        self._set(laws.WeibullLaw(1.0, 1 / value if "lam" in p else value), p)
+
+
+class Uniform(Distribution):
+    """Uniform, from `lower` and `upper`, or from `mean` with `sd` or `cv`."""
+
+    @_quiet
+    def __init__(
+        self, *, lower: Given = None, upper: Given = None, mean: Given = None, sd: Given = None, cv: Given = None
+    ):
+        given = {"lower": lower, "upper": upper, "mean": mean, "sd": sd, "cv": cv}
+        p = Parameters("Uniform", given, [("lower", "upper"), *MOMENTS])
+        if "mean" in p:
+            centre, spread = p.moments()
+            self._set(laws.UniformLaw(centre - 3**0.5 * spread, centre + 3**0.5 * spread), p)
+        else:
+            self._set(laws.UniformLaw(p["lower"], p.require("upper", p["upper"] >= p["lower"], "at least lower")), p)
+
+
+class Beta(Distribution):
+    """Beta between `lower` and `upper`, from `mean` with `sd` or `cv`, `alpha` and `beta`, or `mu` and `sigma`."""
+
+    @_quiet
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None,
+        mu: Given = None, sigma: Given = None, lower: Value = 0.0, upper: Value = 1.0,
+    ):  # fmt: skip
+        given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
+        p = Parameters("Beta", given, [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")], lower=lower, upper=upper)
+        centre_name, spread_name = p.shown
+        p.shown += ["lower", "upper"]
+        low = p.require("lower", np.isfinite(p["lower"]), "finite")
+        high = p.require("upper", np.isfinite(p["upper"]) & (p["upper"] > low), "finite and above lower")
+        if "alpha" in p:
+            self._set(BetaLaw(p.positive("alpha"), p.positive("beta"), low, high), p)
+            return
+        centre, spread = p.moments(scatter_needed=True) if "mean" in p else (p["mu"], p.positive("sigma"))
+        p.require(centre_name, (low < centre) & (centre < high), "between lower and upper")
+        p.require(
+            spread_name, spread**2 < (centre - low) * (high - centre), "such that sd² < (mean − lower)(upper − mean)"
+        )
+        self._set(BetaLaw.matching(centre, spread, low, high), p)
+
+
+class StudentT(Distribution):
+    """Student's t, from `nu` and either `mean` with `sd` or `cv`, or `mu` with the scale `sigma` or `lam`."""
+
+    @_quiet
+    def __init__(
+        self, *, nu: Given = None, mean: Given = None, sd: Given = None, cv: Given = None,
+        mu: Given = None, sigma: Given = None, lam: Given = None,
+    ):  # fmt: skip
+        given = {"nu": nu, "mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "lam": lam}
+        p = Parameters("StudentT", given, [("nu", *form) for form in [*MOMENTS, ("mu", "sigma"), ("mu", "lam")]])
+        if "mean" in p:
+            freedom = p.require("nu", p["nu"] > 2, "above 2 for the sd to exist. Give mu and sigma instead")
+            centre, spread = p.moments()
+            self._set(StudentLaw(freedom, centre, spread * np.sqrt(1 - 2 / freedom)), p)
+        else:
+            self._set(StudentLaw(p.positive("nu"), p["mu"], _sigma(p, "lam")), p)
+
+
+class _Wrapper(Distribution):
+    def _base(self, dist: Any, p: Parameters) -> laws.Law:
+        """The law of `dist`, with it and `p` brought onto one frame."""
+        base = as_distribution(dist)
+        if base is None:
+            raise ModelError(f"{p.family} got {dist!r:.60}. Give a distribution, such as br.Normal(mean=0, sd=1).")
+        frame = Frame.merge([(repr(base), base._frame), (p.family, p.frame)])
+        p.values = {name: frame.embed(value, p.frame) for name, value in p.values.items()}
+        p.frame, p.defect = frame, base._defect or p.defect
+        return base._law.map(lambda array: frame.embed(array, base._frame))
+
+    def _wrap(self, law: laws.Law, p: Parameters, dist: Any) -> None:
+        self._set(law, p)
+        self._text = partial(p.describe, repr(as_distribution(dist)))
+
+
+class Truncated(_Wrapper):
+    """`dist` restricted to the range from `lower` to `upper`. The parameters of `dist` are those before truncation."""
+
+    @_quiet
+    def __init__(self, dist: Any, *, lower: Given = None, upper: Given = None):
+        bounds = {"lower": -np.inf if lower is None else lower, "upper": np.inf if upper is None else upper}
+        p = Parameters("Truncated", {}, (), **bounds)
+        p.shown = list(bounds)
+        base = self._base(dist, p)
+        law = TruncatedLaw(base, p["lower"], p.require("upper", p["upper"] > p["lower"], "above lower"))
+        has_mass = _normal.log_mass(law.z_lower, law.z_upper) > -np.inf
+        p.require("upper" if lower is None else "lower", has_mass, "such that the range holds some probability")
+        self._wrap(law, p, dist)
+
+
+class Maximum(_Wrapper):
+    """The largest of `n` independent values of `dist`, such as a 50-year load from the annual one."""
+
+    @_quiet
+    def __init__(self, dist: Any, *, n: Value):
+        p = Parameters("Maximum", {"n": n}, [("n",)])
+        base = self._base(dist, p)
+        self._wrap(MaximumLaw(base, p.positive("n")), p, dist)

@@ -1,0 +1,1 @@
+"""The maps between a variable x and its normal score z."""

@@ -1,0 +1,1 @@
+"""What g is: a function, a system or a surrogate."""

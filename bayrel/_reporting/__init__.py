@@ -1,0 +1,1 @@
+"""Predictive values, tables, plots, the report and result files."""

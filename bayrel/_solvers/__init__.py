@@ -1,0 +1,1 @@
+"""Reliability algorithms on plain arrays in standard normal space."""

@@ -1,0 +1,159 @@
+"""The design points of a whole batch: a wide search on a few members, and its modes carried to the rest."""
+
+import numpy as np
+
+from bayrel._solvers.design_point import warm_start as _tracks
+from bayrel._solvers.design_point.multistart import Found, search_from_origin, search_widely
+from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.rays import spread_directions
+from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.problem import Problem, crossed, norm, unit
+from bayrel._solvers.status import Status
+from bayrel._types import Array
+
+_PILOTS, _PILOTS_WITHOUT_SEARCH = 24, 8
+# A pilot costs about n² calls, so there are fewer in high dimensions.
+_PILOT_BUDGET = 600
+_MOST_FEATURES = 64
+_CARRY_ROUNDS = 3
+_CLEARLY_NEARER, _JUST_INSIDE, _FAR_OUT = 2e-3, 5e-4, 1.3
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+def find_design_points(problem: Problem, *, wide: bool = True) -> Found:
+    """Every member that the carried modes do not explain gets a search of its own, and may add a mode in turn."""
+    n, size = problem.dimension, problem.size
+    origin = _at_origin(problem)
+    side = np.where(origin > 0, 1.0, -1.0)
+    found = Found(Points.unsettled(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf))
+    unsearched = ~np.isnan(origin)
+    suspects, features = np.flatnonzero(unsearched), _standardised(problem.features()) if size > 1 else None
+    for round_ in range(_CARRY_ROUNDS + 1):
+        if not len(suspects):
+            break
+        pilots = suspects
+        if round_ < _CARRY_ROUNDS:
+            pilots = _spread(
+                suspects, features, origin, min(_PILOTS, max(_PILOT_BUDGET // n, 6)) if wide else _PILOTS_WITHOUT_SEARCH
+            )
+        new = _search(problem, pilots, origin, found, wide)
+        unsearched[pilots] = False
+        if round_ == _CARRY_ROUNDS or size == 1:
+            break
+        # Jumps cannot be followed cheaply, so then the carried modes only mend what each member's own search missed.
+        if np.any(new.kind == Kind.JUMP) and any(each.jumps for each in _tracks.tracks_of(new, size, len(pilots))):
+            _search(problem, np.flatnonzero(unsearched), origin, found, wide)
+            _carry(problem, found, new, pilots, features, side, ~np.isnan(origin))
+            break
+        doubtful = np.zeros(size, dtype=bool)
+        doubtful[suspects] = round_ > 0 or not len(new)
+        doubtful |= _carry(problem, found, new, pilots, features, side, ~np.isnan(origin) if wide else unsearched)
+        distance = found.points.distances(size)
+        if wide and round_ == 0:
+            doubtful |= _sentinels(problem, distance, side)
+        suspects = np.flatnonzero(unsearched & (doubtful | np.isinf(distance)))
+    return found
+
+
+def _at_origin(problem: Problem) -> Array:
+    origin = problem.value(np.zeros((problem.dimension, 1, problem.size)))[0]
+    singular = np.flatnonzero(np.isnan(origin))
+    if len(singular):  # such as sin(x)/x
+        beside = np.repeat(1e-6 * spread_directions(problem.dimension, 1, 1), len(singular), axis=2)
+        origin[singular] = problem.take(singular).value(beside)[0]
+    return origin
+
+
+def _standardised(features: Array) -> Array:
+    if len(features) > _MOST_FEATURES:
+        scaled = np.nan_to_num(features / features.std(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+        features = np.random.default_rng(0).standard_normal((_MOST_FEATURES, len(features))) @ scaled
+    centred = features - features.mean(axis=1, keepdims=True)
+    spread = norm(centred.T) / np.sqrt(features.shape[1])
+    varies = spread > 1e-12 * np.abs(features[:, 0])
+    return centred[varies] / spread[varies, None]
+
+
+def _spread(members: Array, features: Array, origin: Array, count: int) -> Array:
+    """`count` of `members`: those at the extremes of G(0) and of the features, then some from everywhere."""
+    if len(members) <= count:
+        return members
+    measures = np.concatenate([origin[None], features[: count // 2 - 3]]).take(members, axis=1)
+    extremes = np.stack([measures.argmin(axis=1), measures.argmax(axis=1)], axis=1).ravel()
+    scattered = np.random.default_rng(0).choice(len(members), count, replace=False)
+    return members[list(dict.fromkeys([*extremes, *scattered]))[:count]]
+
+
+def _search(problem: Problem, members: Array, origin: Array, found: Found, wide: bool) -> Points:
+    """Search `members`, put the outcome in `found`, and return their points."""
+    n, parts = problem.dimension, [found.points[np.arange(0)]]
+    step = max(_PILOTS, _NUMBERS_AT_ONCE // (15 * n * (2 * n + 12)))
+    for start in range(0, len(members), step):
+        some = members[start : start + step]
+        outcome = (search_widely if wide else search_from_origin)(problem.take(some), origin[some])
+        found.status[some], found.undefined[some] = outcome.status, outcome.undefined
+        parts.append(outcome.points.owned_by(some))
+    new = Points.join(*parts)
+    # A carried point stands only where the member's own search does not contradict it.
+    found.points = Points.join(new, found.points[found.status[found.points.owner] == Status.OK]).distinct()
+    return new
+
+
+def _carry(
+    problem: Problem, found: Found, new: Points, pilots: Array, features: Array, side: Array, open_: Array
+) -> Array:
+    """Follow the pilots' modes in the `open_` members. Returns where that went wrong."""
+    size = problem.size
+    open_ = open_ & (found.status != Status.NOT_CONVERGED)
+    beta, alpha, _ = found.points.padded(size, 1)
+    nearest, distance = beta[0] * alpha[:, 0], np.nan_to_num(np.abs(beta[0]), nan=np.inf)
+    parts, stalled_at = [found.points], np.full(size, np.inf)
+    first_round = len(found.points) == len(new)
+    tracks = _tracks.tracks_of(new, size, len(pilots))
+    for track in tracks:
+        wanted = open_.copy()
+        # A pilot that lies far out on its track may have missed a nearer region in that direction.
+        own = np.abs(track.points.beta)
+        wanted[track.points.owner[own < _FAR_OUT * np.median(own)]] = False
+        members = np.flatnonzero(wanted)
+        if not len(members):
+            continue
+        start = track.predict(features, members)
+        if not (track.common and first_round) and np.any(known := np.isfinite(distance[members])):
+            at, run = members[known], ~known
+            direction = unit(start)[0].compress(known, axis=1) * side[at] * np.sign(track.points.beta.mean())
+            if not track.jumps:
+                run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), side[at])
+            run |= norm(start) < distance[members] - _CLEARLY_NEARER
+            members, start = members[run], start[:, run]
+            if not len(members):
+                continue
+        ends = _tracks.follow(problem, members, track, start, side[members])
+        if len(tracks) > 1:
+            ends = Points.join(ends, _tracks.regain(problem, track, start, ends, side))
+        lost = ends[~ends.settled]
+        stalled_at[lost.owner] = np.fmin(stalled_at[lost.owner], norm(lost.u))
+        parts.append(ends.facing(side))
+        better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].owner]]
+        better = better[np.argsort(-np.abs(better.beta))] if len(tracks) > 1 else better  # the last one written stays
+        nearest[:, better.owner], distance[better.owner] = better.u, np.abs(better.beta)
+    doubtful, at = np.zeros(size, dtype=bool), np.flatnonzero(open_ & np.isfinite(distance))
+    # A neighbouring mode of another scale can capture a descent. Then the surface is nearer in the lost direction.
+    for track in tracks if len(tracks) > 1 and len(at) else ():
+        inside = track.directions(features, at) * np.maximum(distance[at] - _JUST_INSIDE, 0.0)
+        slot, column = np.nonzero(crossed(problem.take(at).value(inside), side[at]))
+        if len(owner := at[column]):
+            ends = descend(problem.take(owner), inside[:, slot, column]).owned_by(owner)
+            doubtful[owner[~(np.abs(ends.beta) < distance[owner] - _JUST_INSIDE)]] = True
+            parts.append(ends.facing(side))
+            distance = np.minimum(distance, parts[-1].distances(size))
+    found.points = Points.join(*parts).distinct()
+    found.status[found.points.owner] = Status.OK
+    return doubtful | (stalled_at < distance + _tracks.RELEVANT_GAP)
+
+
+def _sentinels(problem: Problem, distance: Array, side: Array) -> Array:
+    """Look just inside each member's sphere along one line, and the lines over the batch cover it finely."""
+    radius = np.where(np.isfinite(distance), np.clip(distance - 0.05, 0.0, 37.0), 0.0)
+    offset = spread_directions(problem.dimension, 1, problem.size, seed=1) * radius
+    return crossed(problem.value(np.concatenate([offset, -offset], axis=1)), side).any(axis=0)

@@ -1,0 +1,137 @@
+"""Modes found on pilot members, carried to all the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayrel._solvers.design_point import curvature as _curvature
+from bayrel._solvers.design_point.cutting_plane import descend_to_corner
+from bayrel._solvers.design_point.multistart import MOST_MODES
+from bayrel._solvers.design_point.nonsmooth import descend_roughly, evolve
+from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.rays import just_beyond, spread_directions
+from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.problem import Problem, crossed, dot, unit
+from bayrel._types import Array
+
+# A mode further than this beyond the nearest one adds only a few percent to pf.
+RELEVANT_GAP = 1.0
+_TOLERANCE = 1e-3
+_SAME_TRACK, _ONE_MODE = 0.75, 0.998
+_RIDGE = 0.3
+_MOST_DIMENSIONS_FOR_HESSIAN = 40
+# Breaks the symmetry that could hold a descent on a saddle.
+_NUDGE = 0.02
+_PAST_A_JUMP = 1.03
+
+
+@dataclass(frozen=True)
+class Track:
+    """One mode, as seen on some pilots. A `common` one is followed in every member, the others where it shows."""
+
+    points: Points
+    common: bool
+
+    @property
+    def jumps(self) -> bool:
+        return bool(np.mean(self.points.kind == Kind.JUMP) > 0.5)
+
+    def predict(self, features: Array, members: Array) -> Array:
+        """The design point of `members`, by ridge regression on standardised features."""
+        known, u = features[:, self.points.owner], self.points.u
+        centre, middle = known.mean(axis=1, keepdims=True), u.mean(axis=1, keepdims=True)
+        known = known - centre
+        slopes = (u - middle) @ np.linalg.solve(known.T @ known + _RIDGE * np.eye(u.shape[1]), known.T)
+        low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
+        guess = middle + slopes @ (features.take(members, axis=1) - centre)
+        return np.clip(guess, low - 0.25 * (high - low), high + 0.25 * (high - low))
+
+    def directions(self, features: Array, members: Array) -> Array:
+        """The predicted direction, and where the track mixes two modes those too, as (coordinate, point, member)."""
+        own, predicted = unit(self.points.u)[0], unit(self.predict(features, members))[0][:, None]
+        odd = np.argmin(fit := dot(own, unit(self.predict(features, self.points.owner))[0]))
+        if not fit[odd] < _ONE_MODE:
+            return predicted
+        ends = own[:, [odd, np.argmin(own[:, odd] @ own)], None]
+        return np.concatenate([predicted, np.repeat(ends, len(members), axis=2)], axis=1)
+
+
+def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
+    """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
+    gap = points.gaps(size)
+    left, tracks = np.ones(len(points), dtype=bool), list[Track]()
+    while left.any() and len(tracks) < MOST_MODES:
+        leading = np.flatnonzero(left & (gap <= gap[left].min()))
+        seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
+        likeness = np.where(left, points.alpha[:, seed] @ points.alpha, -1.0)
+        order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
+        chosen = order[np.unique(points.owner[order], return_index=True)[1]]
+        left[chosen] = False
+        tracks.append(Track(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
+    return tracks
+
+
+def shows(problem: Problem, direction: Array, nearest: Array, side: Array) -> Array:
+    """Whether a mode may lie in `direction`: the surface is nearer there, or close and behind a ridge."""
+    towards, distance = unit(nearest)
+    far = distance + RELEVANT_GAP
+    ahead = problem.value((direction * far)[:, None])[0]
+    result = crossed(ahead, side)
+    at = np.flatnonzero(result)
+    if len(at):
+        between = unit(direction + towards)[0] * far
+        values = problem.take(at).value(np.stack([between, direction * distance], axis=1).take(at, axis=2))
+        result[at] = ~(side[at] * values[0] <= side[at] * ahead[at]) | crossed(values[1], side[at])
+    return result
+
+
+def follow(problem: Problem, members: Array, track: Track, start: Array, side: Array) -> Points:
+    """The point that each of `members` reaches from its predicted start. `side` belongs to them."""
+    part, kinds = problem.take(members), track.points.kind
+    if track.jumps:
+        at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], side))
+        points = Points.unsettled(start)
+        if len(at):
+            points.replace(at, evolve(part.take(at), _PAST_A_JUMP * start[:, at], side[at]))
+        return points.owned_by(members)
+    start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
+    if np.mean(kinds == Kind.ROUGH) > 0.25:
+        return descend_roughly(part, start, side).owned_by(members)
+    if np.mean(kinds == Kind.CORNER) > 0.25:
+        return descend_to_corner(part, start, side).owned_by(members)
+    inverse = _shared_inverse(problem, track.points) if len(members) > 4 * problem.dimension else None
+    points = descend(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
+    stalled = np.flatnonzero(~points.settled)
+    if len(stalled) and np.any(kinds == Kind.CORNER):
+        corners = descend_to_corner(part.take(stalled), points.u[:, stalled], side[stalled])
+        points.replace(stalled[corners.settled], corners[corners.settled])
+    return points.owned_by(members)
+
+
+def regain(problem: Problem, track: Track, start: Array, ends: Points, side: Array) -> Points:
+    """Descents that another mode drew away, tried again from beyond the surface. `side` covers the whole problem."""
+    direction = unit(start)[0]
+    at = np.flatnonzero(ends.settled & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
+    if len(at):
+        part, signs = problem.take(ends.owner[at]), side[ends.owner[at]]
+        at = at[shows(part, direction[:, at], ends.u[:, at], signs)]
+    if not len(at):
+        return ends[at]
+    members, reach = ends.owner[at], np.abs(ends.beta[at]) + RELEVANT_GAP
+    again = just_beyond(problem.take(members), direction[:, at], 0 * reach, reach, side[members])
+    return follow(problem, members, track, again, side[members])
+
+
+def _shared_inverse(problem: Problem, points: Points) -> Array | None:
+    """The inverse of the Lagrangian's Hessian, I + βκ on the tangent plane, at the track's most typical point."""
+    n = problem.dimension
+    if not 1 < n <= _MOST_DIMENSIONS_FOR_HESSIAN:
+        return None
+    offsets = points.u - points.u.mean(axis=1, keepdims=True)
+    typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
+    matrix = _curvature.bending(problem.take(typical.owner), typical.u, typical.alpha).matrix[0]
+    if not np.all(np.isfinite(matrix)):
+        return None
+    curvature, directions = np.linalg.eigh(matrix)
+    axes = _curvature.from_tangent_frame(typical.alpha, np.eye(n)[:, 1:, None])[..., 0] @ directions
+    return np.eye(n) + (axes * (1 / np.maximum(1 + typical.beta * curvature, 0.2) - 1)) @ axes.T

@@ -1,0 +1,1 @@
+"""First-order probabilities of series and parallel systems."""

@@ -1,1 +1,0 @@
-"""From a PyMC model or raw draws to `Inputs`."""

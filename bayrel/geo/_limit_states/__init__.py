@@ -1,0 +1,1 @@
+"""Geotechnical limit states."""

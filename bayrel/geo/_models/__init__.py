@@ -1,0 +1,1 @@
+"""PyMC models that calibrate soil and loads."""

@@ -1,1 +1,0 @@
-"""Marginals, the Nataf model and `Inputs`."""

@@ -1,1 +1,0 @@
-"""Calling g: argument matching, systems, executors and the cache."""

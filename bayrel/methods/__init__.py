@@ -1,1 +1,0 @@
-"""The public analyses: flatten the batch, run a solver, label the result."""

@@ -1,1 +1,0 @@
-"""Predictive values, tables, plots, the HTML report and files."""
