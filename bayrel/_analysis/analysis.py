@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayrel._analysis.bound_problem import BoundProblem, Ledger, Margin
+from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem, CallLog
 from bayrel._errors import ModelError
 from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic
@@ -35,7 +35,7 @@ class Analysis:
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
         self.inputs, self.notes = inputs, list[str]()
         self.margins = {title: self._margin(each, title) for title, each in {"g": g, **(also or {})}.items()}
-        self.frame, self.ledger = self.inputs._frame, Ledger(self.inputs._frame.size)
+        self.batch, self.call_log = self.inputs._frame, CallLog(self.inputs._frame.size)
         self.transform = self.inputs._transform.restrict(name for each in self.margins.values() for name in each.names)
         if not self.transform.dimension:
             raise ModelError(f"g uses no basic variable. Name one of: {', '.join(self.inputs._transform.rows)}.")
@@ -49,7 +49,7 @@ class Analysis:
             )
         with np.errstate(all="ignore"):
             self.margins = {title: self._probed(margin) for title, margin in self.margins.items()}
-        self.problem = BoundProblem(self.transform, self.margins["g"], np.arange(self.frame.size), self.ledger)
+        self.problem = BoundProblem(self.transform, self.margins["g"], np.arange(self.batch.size), self.call_log)
         self.evaluators = [each for margin in self.margins.values() for each in margin.evaluators.values()]
         self.remarks = list(self.inputs._origin.notes)
         for evaluator in self.evaluators:
@@ -59,7 +59,7 @@ class Analysis:
     @np.errstate(all="ignore")
     def extremes(self, names: Iterable[str]) -> dict[str, Array]:
         """The least and greatest value over the batch, with all normal scores at −2 and at 2."""
-        z = np.zeros((self.transform.dimension, 1, self.frame.size)) + np.array([[-2.0], [2.0]])
+        z = np.zeros((self.transform.dimension, 1, self.batch.size)) + np.array([[-2.0], [2.0]])
         values = self.transform.physical(z)
         return {name: np.stack([values[name].min(axis=-1), values[name].max(axis=-1)]) for name in names}
 
@@ -67,11 +67,11 @@ class Analysis:
     def is_system(self) -> bool:
         return self.problem.margin.gate is not None
 
-    def _margin(self, g: Any, title: str) -> Margin:
+    def _margin(self, g: Any, title: str) -> BoundLimitState:
         if not isinstance(g, System):
-            return Margin({title: self._evaluator(g, title)})
+            return BoundLimitState({title: self._evaluator(g, title)})
         parts = {name: self._evaluator(part, f"The component {name!r}") for name, part in g._components.items()}
-        return Margin(parts, g._gate)
+        return BoundLimitState(parts, g._gate)
 
     def _evaluator(self, g: Any, title: str) -> Evaluator:
         if isinstance(g, str) or hasattr(g, "owner"):
@@ -95,12 +95,12 @@ class Analysis:
             raise ModelError(f"{title} uses no input. Name some of: {', '.join(offered)}.")
         return Evaluator(limit_state, names, title)
 
-    def _probed(self, margin: Margin) -> Margin:
+    def _probed(self, margin: BoundLimitState) -> BoundLimitState:
         """Probe each function at points from all over the batch, and bring a system's components to one scale."""
         unknown = [each for each in margin.evaluators.values() if each.vectorized is None]
         if not unknown:
             return margin
-        members = np.linspace(0, self.frame.size - 1, _PROBE_POINTS).round().astype(int)
+        members = np.linspace(0, self.batch.size - 1, _PROBE_POINTS).round().astype(int)
         transform = self.transform.take(members)
         u = _PROBE_SPREAD * np.random.default_rng(0).standard_normal((transform.dimension, 1, _PROBE_POINTS))
         u[..., _PROBE_POINTS // 2] = 0.0
@@ -108,7 +108,7 @@ class Analysis:
         for name, evaluator in margin.evaluators.items():
             if evaluator in unknown:
                 seen = evaluator.probe(transform.arguments(evaluator.names, values, 1))
-                np.add.at(self.ledger.calls, members, 2)
+                np.add.at(self.call_log.calls, members, 2)
                 spread = np.ptp(seen[np.isfinite(seen)]) if np.isfinite(seen).any() else 0.0
                 scales[name] = spread or 1.0
         return replace(margin, scales=scales)
@@ -122,11 +122,11 @@ class Analysis:
         most_members: int = _MEMBERS_AT_ONCE,
     ) -> dict[str, Array]:
         """`solve` applied to one block of members after another, with its arrays joined along their last axis."""
-        size, n = self.frame.size, self.transform.dimension
+        size, n = self.batch.size, self.transform.dimension
         step = max(1, min(most_members, _NUMBERS_AT_ONCE // (numbers_a_member or n * n)))
         blocks, parts = np.array_split(np.arange(size), -(-size // step)), []
         with np.errstate(all="ignore"), progress(size, "cases", progressbar) as bar:
-            self.ledger.on_call = bar.tick
+            self.call_log.on_call = bar.tick
             for evaluator in self.evaluators:
                 evaluator.on_progress = partial(bar.tick, 0)
             for block in blocks:
@@ -136,7 +136,7 @@ class Analysis:
 
 
 def _is_discrete(variable: Any) -> bool:
-    return variable.law.discrete if isinstance(variable, Basic) else getattr(variable, "discrete", False)
+    return variable.marginal.discrete if isinstance(variable, Basic) else getattr(variable, "discrete", False)
 
 
 def _joined(parts: Iterable[Array]) -> Array:

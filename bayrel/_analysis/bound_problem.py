@@ -20,7 +20,7 @@ _POINTS_AT_ONCE, _NUMBERS_AT_ONCE = 24_000, 2_000_000
 _MESSAGES_KEPT = 5
 
 
-class Ledger:
+class CallLog:
     """For each member of the whole batch: its calls of g, and whether any of them raised."""
 
     def __init__(self, size: int):
@@ -40,7 +40,7 @@ class Ledger:
 
 
 @dataclass(frozen=True)
-class Margin:
+class BoundLimitState:
     """One limit state, or the components of a system with the gate that combines them."""
 
     evaluators: Mapping[str, Evaluator]
@@ -66,9 +66,9 @@ class BoundProblem:
     """`members` are indices into the whole batch. `nan` is the value that stands in for an undefined g."""
 
     transform: Transform
-    margin: Margin
+    margin: BoundLimitState
     members: Array
-    ledger: Ledger
+    call_log: CallLog
     nan: float = np.nan
 
     @property
@@ -81,13 +81,13 @@ class BoundProblem:
 
     @property
     def calls(self) -> Array:
-        return self.ledger.calls[self.members]
+        return self.call_log.calls[self.members]
 
     def of_component(self, name: str) -> BoundProblem:
-        return replace(self, margin=Margin({name: self.margin.evaluators[name]}))
+        return replace(self, margin=BoundLimitState({name: self.margin.evaluators[name]}))
 
     def take(self, members: Array) -> BoundProblem:
-        return BoundProblem(self.transform.take(members), self.margin, self.members[members], self.ledger, self.nan)
+        return BoundProblem(self.transform.take(members), self.margin, self.members[members], self.call_log, self.nan)
 
     def features(self) -> Array:
         return np.concatenate([np.zeros((0, self.size)), *self.transform.varying()], dtype=float)
@@ -120,7 +120,7 @@ class BoundProblem:
     def at(self, values: Mapping[str, Array], points: int) -> Array:
         """g at physical values shaped (element, point, member)."""
         result, messages = self.margin(self.transform.arguments(self.margin.names, values, points))
-        self.ledger.note(self.members, points, messages)
+        self.call_log.note(self.members, points, messages)
         if not np.isnan(self.nan):
             result = np.where(np.isnan(result), self.nan, result)
         return result.reshape(points, self.size)

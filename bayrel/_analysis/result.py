@@ -13,8 +13,8 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._dims import Dims
 from bayrel._errors import warn
-from bayrel._frame import Frame
 from bayrel._inputs.variables import Basic
 from bayrel._solvers.status import REMEDIES, Status
 from bayrel._types import Array
@@ -35,7 +35,7 @@ def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) ->
     return {"method": method, "options": text, "versions": _VERSIONS, "warnings": "\n".join(dict.fromkeys(notes))}
 
 
-def failure_notes(status: Array, frame: Frame) -> list[str]:
+def failure_notes(status: Array, frame: Dims) -> list[str]:
     causes = (np.flatnonzero(np.bincount(status)[1:]) + 1).tolist()
     return [
         f"{Status(cause).name}{frame.locate((status == cause).reshape(frame.shape))}: {REMEDIES[Status(cause)]}."
@@ -43,7 +43,7 @@ def failure_notes(status: Array, frame: Frame) -> list[str]:
     ]
 
 
-class Result:
+class ResultBuilder:
     """Collects variables whose last axis runs over the members."""
 
     def __init__(self, analysis: Analysis, method: str, options: Mapping[str, Any]):
@@ -54,7 +54,7 @@ class Result:
         self.notes = analysis.notes
 
     def add(self, name: str, array: Array, *dims: str, attrs: Mapping[str, Any] | None = None) -> None:
-        frame = self._analysis.frame
+        frame = self._analysis.batch
         shaped = (
             np.moveaxis(array, -1, 0).reshape(*frame.shape, *array.shape[:-1]) if dims else array.reshape(frame.shape)
         )
@@ -63,7 +63,7 @@ class Result:
     def note_where(self, mask: Array, text: str) -> None:
         """Add `text` to the warning if `mask` holds anywhere, with the places put in for {where}."""
         if mask.any():
-            frame = self._analysis.frame
+            frame = self._analysis.batch
             self.notes.append(text.replace("{where}", frame.locate(mask.reshape(frame.shape))))
 
     @np.errstate(all="ignore")
@@ -110,22 +110,22 @@ class Result:
 
     def finish(self, beta: Array, status: Array) -> xr.Dataset:
         """An infinite β, as when no sample failed, is kept as a pf of 0 or 1 and is itself NaN."""
-        analysis, ledger = self._analysis, self._analysis.ledger
+        analysis, call_log = self._analysis, self._analysis.call_log
         # g that raised shows to a solver as NaN.
-        blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED, Status.POOR_FIT)) & (ledger.trouble > 0)
-        status = np.where(blamed, ledger.trouble, status).astype(np.int8)
+        blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED, Status.POOR_FIT)) & (call_log.trouble > 0)
+        status = np.where(blamed, call_log.trouble, status).astype(np.int8)
         extra, self._variables = self._variables, {}
         self.add("beta", np.where(np.isinf(beta), np.nan, beta))
         self.add("pf", special.ndtr(-beta))
         self.add("status", status, attrs=flag_attrs(Status))
-        self.add("n_calls", ledger.calls)
-        notes = [*failure_notes(status, analysis.frame), *self.notes]
+        self.add("n_calls", call_log.calls)
+        notes = [*failure_notes(status, analysis.batch), *self.notes]
         notes += [note for evaluator in analysis.evaluators for note in evaluator.notes]
-        if ledger.messages:
-            self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in ledger.messages.items())
+        if call_log.messages:
+            self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in call_log.messages.items())
             if np.any((status == Status.RAISED) | (status == Status.TIMED_OUT)):
-                notes.append(f"The first message from g was: {next(iter(ledger.messages))}")
+                notes.append(f"The first message from g was: {next(iter(call_log.messages))}")
         attrs = provenance(self._method, self._options, [*notes, *analysis.remarks]) | self.attrs
-        dataset = xr.Dataset({**self._variables, **extra}, coords=analysis.frame.coords(self.coords), attrs=attrs)
+        dataset = xr.Dataset({**self._variables, **extra}, coords=analysis.batch.coords(self.coords), attrs=attrs)
         warn(notes)
         return dataset

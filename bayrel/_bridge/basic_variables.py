@@ -10,14 +10,14 @@ import numpy as np
 
 from bayrel._bridge import distribution_spec as _recipes
 from bayrel._bridge import graph as _graph
-from bayrel._bridge.distribution_spec import Parameter, Recipe, RefusedError
+from bayrel._bridge.distribution_spec import DistributionSpec, Parameter, RefusedError
 from bayrel._bridge.expressions import Expressions
 from bayrel._bridge.model_view import ModelView
+from bayrel._dims import Dims, first_where
 from bayrel._distributions.base import describe_values
-from bayrel._distributions.marginals.closed_form import Law, NormalLaw
-from bayrel._distributions.marginals.pymc_only import CholeskyLaw
+from bayrel._distributions.marginals.closed_form import Marginal, NormalMarginal
+from bayrel._distributions.marginals.pymc_only import CholeskyMarginal
 from bayrel._errors import ModelError
-from bayrel._frame import Frame, first_where
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Conditional, Correlated, Variable, is_random
 from bayrel._types import Array
@@ -27,7 +27,7 @@ _HARMLESS_TRANSFORMS = {"log", "logodds", "interval", "circular"}
 _UNBOUNDED = {"Normal", "StudentT", "Gumbel", "Cauchy", "Laplace", "Logistic", "SkewNormal", "MvNormal"}
 
 
-def recipe_of(name: str, view: ModelView) -> Recipe:
+def read_distribution(name: str, view: ModelView) -> DistributionSpec:
     rv = (view.free | view.observed)[name]
     family, transform = _recipes.family_of(rv), view.model.rvs_to_transforms.get(rv)
     try:
@@ -38,93 +38,97 @@ def recipe_of(name: str, view: ModelView) -> Recipe:
         if family == "MvNormal":
             mu, cov = rv.owner.op.dist_params(rv.owner)
             moments = (Parameter("mu", mu, core=1), Parameter("cov", cov, core=2))
-            return Recipe(family, moments, NormalLaw, _recipes.size_of(rv))
-        recipe = _recipes.read(rv, view.names, uncensor=name in view.observed)
+            return DistributionSpec(family, moments, NormalMarginal, _recipes.size_of(rv))
+        spec = _recipes.read(rv, view.names, uncensor=name in view.observed)
         if transform is not None and transform.name not in _HARMLESS_TRANSFORMS:
             raise RefusedError(f"its transform, {transform.name}, changes its distribution. Leave it out of var_names.")
         parameters = tuple(
-            replace(each, expression=_graph.without_draws(each.expression, view.names)) for each in recipe.parameters
+            replace(each, expression=_graph.without_draws(each.expression, view.names)) for each in spec.parameters
         )
-        size = None if recipe.size is None else _graph.without_draws(recipe.size, view.names)
-        return replace(recipe, parameters=parameters, size=size)
+        size = None if spec.size is None else _graph.without_draws(spec.size, view.names)
+        return replace(spec, parameters=parameters, size=size)
     except RefusedError as error:
         raise ModelError(f"{name!r} cannot be a basic variable: {error}") from None
 
 
-def expressions_of(recipe: Recipe) -> list[object]:
-    return [each.expression for each in recipe.parameters] + ([] if recipe.size is None else [recipe.size])
+def expressions_of(spec: DistributionSpec) -> list[object]:
+    return [each.expression for each in spec.parameters] + ([] if spec.size is None else [spec.size])
 
 
-def typical_values(names: Sequence[str], known: Mapping[str, Variable]) -> tuple[Frame, list[Array]]:
+def typical_values(names: Sequence[str], known: Mapping[str, Variable]) -> tuple[Dims, list[Array]]:
     """Variables with their own axes first and then those of their batch. Random ones are at their medians."""
     needed = Transform.of(known, None, 1).restrict(names).variables
-    frame = Frame.merge((repr(name), each.frame) for name, each in needed.items())
+    frame = Dims.merge((repr(name), each.batch) for name, each in needed.items())
     transform = Transform.of({name: each.flattened(frame) for name, each in needed.items()}, None, frame.size)
     values = transform.physical(np.zeros((transform.dimension, 1, frame.size)))
     spread = transform.arguments(names, values, 1)
     return frame, [spread[name].reshape(known[name].elements.shape + frame.shape) for name in names]
 
 
-def convert(name: str, recipe: Recipe, view: ModelView, known: Mapping[str, Variable]) -> Variable:
-    function = Expressions(f"The distribution of {name!r}", expressions_of(recipe), view, known)
+def convert(name: str, spec: DistributionSpec, view: ModelView, known: Mapping[str, Variable]) -> Variable:
+    function = Expressions(f"The distribution of {name!r}", expressions_of(spec), view, known)
     frame, parents = typical_values(function.parents, known)
-    tail, count = len(frame.dims), len(recipe.parameters)
+    tail, count = len(frame.dims), len(spec.parameters)
     results = function(*parents, tail=tail)
     stated = (
         tuple(results[count].reshape(len(results[count]), -1)[:, 0])
         if len(results) > count and len(results[count])
         else ()
     )
-    multivariate = recipe.family == "MvNormal"
+    multivariate = spec.family == "MvNormal"
     axes = (view.free | view.observed)[name].ndim - multivariate
-    arrays = _core_first(recipe, results, axes, tail)
-    shape, one_new = _shape(name, recipe, arrays, axes, stated, function, view)
-    arrays = _first_observation(recipe, arrays) if one_new else arrays
+    arrays = _core_first(spec, results, axes, tail)
+    shape, one_new = _shape(name, spec, arrays, axes, stated, function, view)
+    arrays = _first_observation(spec, arrays) if one_new else arrays
     elements = view.elements(
         name, (*shape, len(arrays[0] if len(arrays[0]) > 1 else arrays[1])) if multivariate else shape
     )
     conditions = [parent for parent in function.parents if is_random(known[parent])]
     try:
         if not conditions:
-            _validate(name, recipe, arrays, frame)
-        law, matrix = _multivariate(arrays, shape) if multivariate else (recipe.make(*arrays), None)
+            _validate(name, spec, arrays, frame)
+        marginal, matrix = _multivariate(arrays, shape) if multivariate else (spec.make(*arrays), None)
     except RefusedError as error:
         raise ModelError(f"{name!r} cannot be a basic variable: {error}") from None
     if conditions:
-        make_law = partial(_conditional_law, recipe, function, axes, one_new, shape)
-        text = f"{recipe.family} given {', '.join(conditions)}"
+        make_marginal = partial(_conditional_marginal, spec, function, axes, one_new, shape)
+        text = f"{spec.family} given {', '.join(conditions)}"
         return Conditional(
-            make_law=make_law, parents=function.parents, elements=elements, text=text, discrete=recipe.discrete
+            make_marginal=make_marginal, parents=function.parents, elements=elements, text=text, discrete=spec.discrete
         )
-    _check_law(name, recipe, law, frame)
+    _check_marginal(name, spec, marginal, frame)
     shown = [
         f"{each.name}={describe_values(array, frame)}"
-        for each, array in zip(recipe.parameters, arrays, strict=True)
+        for each, array in zip(spec.parameters, arrays, strict=True)
         if each.name
     ]
     correlation = None if matrix is None else Correlated(matrix, frame, "normal")
     return Basic(
-        law=law, frame=frame, elements=elements, correlation=correlation, text=f"{recipe.family}({', '.join(shown)})"
+        marginal=marginal,
+        batch=frame,
+        elements=elements,
+        correlation=correlation,
+        text=f"{spec.family}({', '.join(shown)})",
     )
 
 
-def _core_first(recipe: Recipe, results: Sequence[Array], axes: int, tail: int) -> list[Array]:
+def _core_first(spec: DistributionSpec, results: Sequence[Array], axes: int, tail: int) -> list[Array]:
     """Each parameter with the axes (*core, *variable, *batch)."""
     arrays = []
-    for parameter, array in zip(recipe.parameters, results, strict=False):
+    for parameter, array in zip(spec.parameters, results, strict=False):
         core = parameter.core
         array = array.astype(float).reshape((1,) * (axes + core + tail - array.ndim) + array.shape)
         arrays.append(np.moveaxis(array, range(axes, axes + core), range(core)))
     return arrays
 
 
-def _first_observation(recipe: Recipe, arrays: Sequence[Array]) -> list[Array]:
-    return [array.take(0, axis=each.core) for each, array in zip(recipe.parameters, arrays, strict=True)]
+def _first_observation(spec: DistributionSpec, arrays: Sequence[Array]) -> list[Array]:
+    return [array.take(0, axis=each.core) for each, array in zip(spec.parameters, arrays, strict=True)]
 
 
 def _shape(
     name: str,
-    recipe: Recipe,
+    spec: DistributionSpec,
     arrays: Sequence[Array],
     axes: int,
     stated: tuple[int, ...],
@@ -132,7 +136,7 @@ def _shape(
     view: ModelView,
 ) -> tuple[tuple[int, ...], bool]:
     """The variable's shape, and whether its first axis has gone because it stands for one new observation."""
-    own = [array.shape[each.core : each.core + axes] for each, array in zip(recipe.parameters, arrays, strict=True)]
+    own = [array.shape[each.core : each.core + axes] for each, array in zip(spec.parameters, arrays, strict=True)]
     varying = np.broadcast_shapes((1,) * axes, *own)
     stated = tuple(map(int, stated)) if len(stated) == axes else varying
     shape = tuple(size if size > 1 else given for size, given in zip(varying, stated, strict=True))
@@ -146,7 +150,7 @@ def _shape(
         lacking = [
             each
             for each in along
-            if len(view.data_value(each)) != length and each in view.parents(expressions_of(recipe)[: len(arrays)])
+            if len(view.data_value(each)) != length and each in view.parents(expressions_of(spec)[: len(arrays)])
         ]
         if lacking or varying[0] not in (1, length):
             raise ModelError(
@@ -155,7 +159,7 @@ def _shape(
             )
         one_new = view.new_data[given[0]].ndim < view.old_data[given[0]].ndim
         return (length, *shape[1:])[one_new:], one_new
-    for each, array in zip(recipe.parameters, arrays, strict=True):
+    for each, array in zip(spec.parameters, arrays, strict=True):
         if not np.allclose(array, array.take([0], axis=each.core), rtol=1e-12, atol=0, equal_nan=True):
             example = f"data={{{along[0]!r}: [...]}}" if along else "data=, after declaring the predictors with pm.Data"
             raise ModelError(
@@ -166,28 +170,28 @@ def _shape(
     return shape[1:], True
 
 
-def _validate(name: str, recipe: Recipe, arrays: Sequence[Array], frame: Frame) -> None:
-    for each, array in zip(recipe.parameters, arrays, strict=True):
+def _validate(name: str, spec: DistributionSpec, arrays: Sequence[Array], frame: Dims) -> None:
+    for each, array in zip(spec.parameters, arrays, strict=True):
         bad = np.isnan(array) if each.bound else ~np.isfinite(array) | (each.positive & (array <= 0))
         if bad.any():
             raise ModelError(
-                f"{name!r}: {recipe.family}'s {each.name} is {first_where(array, bad):g}{_where(bad, frame)}. It must "
+                f"{name!r}: {spec.family}'s {each.name} is {first_where(array, bad):g}{_where(bad, frame)}. It must "
                 f"be {'positive' if each.positive else 'finite'}. Check the model, and that the draws belong to it."
             )
 
 
-def _check_law(name: str, recipe: Recipe, law: Law, frame: Frame) -> None:
+def _check_marginal(name: str, spec: DistributionSpec, marginal: Marginal, frame: Dims) -> None:
     """Parameters that are valid one by one may contradict each other, as bounds in the wrong order do."""
-    if any(each.name in ("lower", "w", "p", "parameter 1") for each in recipe.parameters):
-        low, high = law.from_normal(np.float64(-1.0)), law.from_normal(np.float64(1.0))
-        bad = ~((low <= high) if recipe.discrete or "Censored" in recipe.family else (low < high))
+    if any(each.name in ("lower", "w", "p", "parameter 1") for each in spec.parameters):
+        low, high = marginal.from_normal(np.float64(-1.0)), marginal.from_normal(np.float64(1.0))
+        bad = ~((low <= high) if spec.discrete or "Censored" in spec.family else (low < high))
         if np.any(bad):
             raise ModelError(
-                f"{name!r}: the parameters of its {recipe.family} contradict each other{_where(bad, frame)}."
+                f"{name!r}: the parameters of its {spec.family} contradict each other{_where(bad, frame)}."
             )
 
 
-def _where(bad: Array, frame: Frame) -> str:
+def _where(bad: Array, frame: Dims) -> str:
     own = np.ndim(bad) - len(frame.dims)
     return frame.locate(np.any(bad, axis=tuple(range(own)))) if own >= 0 and np.size(bad) > 1 else ""
 
@@ -199,30 +203,30 @@ def _block_diagonal(cov: Array, shape: tuple[int, ...]) -> Array:
     return np.einsum("ijp...,pq->piqj...", blocks, np.eye(count)).reshape(count * k, count * k, *batch)
 
 
-def _multivariate(arrays: Sequence[Array], shape: tuple[int, ...]) -> tuple[Law, Array]:
+def _multivariate(arrays: Sequence[Array], shape: tuple[int, ...]) -> tuple[Marginal, Array]:
     mu, cov = arrays
     sd = np.sqrt(cov[np.diag_indices(len(cov))])
     correlation = (cov + cov.swapaxes(0, 1)) / (2 * sd[:, None] * sd)
-    return NormalLaw(np.moveaxis(mu, 0, len(shape)), np.moveaxis(sd, 0, len(shape))), _block_diagonal(
+    return NormalMarginal(np.moveaxis(mu, 0, len(shape)), np.moveaxis(sd, 0, len(shape))), _block_diagonal(
         correlation, shape
     )
 
 
-def _conditional_law(
-    recipe: Recipe, function: Expressions, axes: int, one_new: bool, shape: tuple[int, ...], *parents: Array
-) -> Law:
-    arrays = _core_first(recipe, function(*parents), axes, 2)
-    arrays = _first_observation(recipe, arrays) if one_new else arrays
-    if recipe.family == "MvNormal":
+def _conditional_marginal(
+    spec: DistributionSpec, function: Expressions, axes: int, one_new: bool, shape: tuple[int, ...], *parents: Array
+) -> Marginal:
+    arrays = _core_first(spec, function(*parents), axes, 2)
+    arrays = _first_observation(spec, arrays) if one_new else arrays
+    if spec.family == "MvNormal":
         mu, cov = arrays
         mean = np.moveaxis(np.broadcast_to(mu, (len(cov), *shape, *mu.shape[-2:])), 0, len(shape))
         matrices = np.moveaxis(_block_diagonal(cov, shape), (0, 1), (-2, -1))
         valid = np.linalg.eigvalsh(np.nan_to_num(matrices))[..., :1, None] > 0
         factor = np.linalg.cholesky(np.where(valid, matrices, np.eye(matrices.shape[-1])))
-        return CholeskyLaw(mean.reshape(-1, *mu.shape[-2:]), np.where(valid, factor, np.nan))
+        return CholeskyMarginal(mean.reshape(-1, *mu.shape[-2:]), np.where(valid, factor, np.nan))
     flat = []
-    for each, array in zip(recipe.parameters, arrays, strict=True):
+    for each, array in zip(spec.parameters, arrays, strict=True):
         core, batch = array.shape[: each.core], array.shape[-2:]
         array = np.broadcast_to(array, (*core, *shape, *batch)).reshape(*core, -1, *batch)
         flat.append(np.where(array > 0, array, np.nan) if each.positive else array)
-    return recipe.make(*flat)
+    return spec.make(*flat)

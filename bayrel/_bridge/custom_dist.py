@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Law
-from bayrel._distributions.marginals.composite import MappedLaw, TailLaw
+from bayrel._distributions.marginals.closed_form import Marginal
+from bayrel._distributions.marginals.composite import NumericalInverseMarginal, TransformedMarginal
 from bayrel._numerics.normal import log1mexp
 from bayrel._types import Array
 
@@ -24,18 +24,20 @@ def _along_new_axis(values: Array, arrays: Sequence[Array]) -> Array:
     return values.reshape(-1, *(1,) * max(map(np.ndim, arrays), default=0))
 
 
-def monotone_law(base: Law, forward: Callable[..., Array], parameters: Sequence[Array]) -> Law | None:
+def monotone_marginal(base: Marginal, forward: Callable[..., Array], parameters: Sequence[Array]) -> Marginal | None:
     """None where `forward` both rises and falls over the bulk of `base`."""
     steps = np.diff(
         forward(base.from_normal(_along_new_axis(_SCORES, [*base.arrays(), *parameters])), *parameters), axis=0
     )
     rises, falls = np.any(steps > 0, axis=0), np.any(steps < 0, axis=0)
     return (
-        None if np.any(rises & falls) else MappedLaw(base, forward, None, tuple(parameters), np.where(falls, -1.0, 1.0))
+        None
+        if np.any(rises & falls)
+        else TransformedMarginal(base, forward, None, tuple(parameters), np.where(falls, -1.0, 1.0))
     )
 
 
-class _CheckedLaw(TailLaw):
+class _CheckedMarginal(NumericalInverseMarginal):
     """Gives NaN, and so a status, where rounding in the user's function leaves the quantile unknown."""
 
     def from_normal(self, z: Array) -> Array:
@@ -43,7 +45,9 @@ class _CheckedLaw(TailLaw):
         return np.where((z < 5) | (np.abs(self.to_normal(x) - z) < 1e-3), x, np.nan)
 
 
-def law_from_logcdf(logcdf: Callable[..., Array], logp: Callable[..., Array] | None, *parameters: Array) -> Law:
+def marginal_from_logcdf(
+    logcdf: Callable[..., Array], logp: Callable[..., Array] | None, *parameters: Array
+) -> Marginal:
     """Users' formulas are often wrong or NaN outside the support, so its ends are found on a grid first."""
     places = _along_new_axis(_PLACES, parameters)
     values = logcdf(places, *parameters)
@@ -52,7 +56,7 @@ def law_from_logcdf(logcdf: Callable[..., Array], logp: Callable[..., Array] | N
     anchor = np.where(np.isfinite(below_median), below_median, np.min(np.where(defined, places, np.inf), axis=0))
     lower = np.max(np.where((places <= anchor) & ~(defined & (values > -np.inf)), places, -np.inf), axis=0)
     upper = np.min(np.where((places > anchor) & ~defined, places, np.inf), axis=0)
-    return _CheckedLaw(partial(_log_tails, logcdf, logp), (anchor, *parameters), lower, upper)
+    return _CheckedMarginal(partial(_log_tails, logcdf, logp), (anchor, *parameters), lower, upper)
 
 
 def _log_tails(

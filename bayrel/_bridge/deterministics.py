@@ -55,7 +55,7 @@ class ModelSource:
             )
         else:
             values = np.broadcast_to(values, shape + frame.shape).reshape(elements.shape + frame.shape)
-            added = Constant(values=values, frame=frame, elements=elements, parents=function.parents)
+            added = Constant(values=values, batch=frame, elements=elements, parents=function.parents)
         return inputs._changed({name: added})
 
     def _function(self, title: str, expression: Tensor, inputs: Inputs) -> tuple[Expressions, Inputs]:

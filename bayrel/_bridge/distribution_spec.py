@@ -1,4 +1,4 @@
-"""A PyMC random variable read as a recipe: the expressions of its parameters, and how they make a law."""
+"""A PyMC random variable read as a spec: the expressions of its parameters, and how they make a law."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from pytensor.graph import ancestors
 from pytensor.tensor.elemwise import Elemwise
 
 from bayrel._bridge import graph as _graph
-from bayrel._bridge.custom_dist import law_from_logcdf, monotone_law
+from bayrel._bridge.custom_dist import marginal_from_logcdf, monotone_marginal
 from bayrel._bridge.families import FAMILIES, REFUSED
 from bayrel._bridge.graph import Tensor
-from bayrel._distributions.marginals.closed_form import Law
-from bayrel._distributions.marginals.composite import MappedLaw, MixtureLaw, TruncatedLaw
-from bayrel._distributions.marginals.pymc_only import PolygonLaw
+from bayrel._distributions.marginals.closed_form import Marginal
+from bayrel._distributions.marginals.composite import MixtureMarginal, TransformedMarginal, TruncatedMarginal
+from bayrel._distributions.marginals.pymc_only import PolygonMarginal
 from bayrel._errors import ModelError
 from bayrel._types import Array
 
@@ -38,12 +38,12 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class DistributionSpec:
     """`make` takes one array for each parameter, with its core axes first. `size` is any stated shape."""
 
     family: str
     parameters: tuple[Parameter, ...]
-    make: Callable[..., Law]
+    make: Callable[..., Marginal]
     size: Tensor | None = None
     discrete: bool = False
 
@@ -56,7 +56,7 @@ def family_of(rv: Tensor) -> str:
     return type(rv.owner.op).__name__.removesuffix("RV")
 
 
-def read(rv: Tensor, registered: Collection[Tensor], *, uncensor: bool = False) -> Recipe:
+def read(rv: Tensor, registered: Collection[Tensor], *, uncensor: bool = False) -> DistributionSpec:
     """`registered` are the model's own random variables, where the search for inner distributions stops."""
     op, inputs, family = rv.owner.op, rv.owner.inputs, family_of(rv)
     kinds = {each.__name__ for each in type(op).__mro__}
@@ -68,17 +68,21 @@ def read(rv: Tensor, registered: Collection[Tensor], *, uncensor: bool = False) 
             base
             if uncensor
             else _bounded(
-                "Censored", base, inputs[1], inputs[2], lambda law, *ends: MappedLaw(law, np.clip, None, ends)
+                "Censored",
+                base,
+                inputs[1],
+                inputs[2],
+                lambda marginal, *ends: TransformedMarginal(marginal, np.clip, None, ends),
             )
         )
     if family == "Truncated":
         base = read(op.base_rv_op.make_node(*inputs[:-2]).default_output(), registered)
-        return _bounded("Truncated", base, inputs[-2], inputs[-1], TruncatedLaw)
+        return _bounded("Truncated", base, inputs[-2], inputs[-1], TruncatedMarginal)
     if family == "Mixture" and op.ndim_supp == 0:
         return _mixture(*op.dist_params(rv.owner), registered=registered)
     if family == "Interpolated":
         x, density, _ = (np.ravel(each.eval(mode="FAST_COMPILE")) for each in op.dist_params(rv.owner))
-        return Recipe(family, (), partial(PolygonLaw, x, density), size_of(rv))
+        return DistributionSpec(family, (), partial(PolygonMarginal, x, density), size_of(rv))
     if family not in FAMILIES:
         raise RefusedError(f"its distribution, {family}, {REFUSED.get(family, 'is not supported')}. {_ALTERNATIVE}")
     known = FAMILIES[family]
@@ -86,7 +90,7 @@ def read(rv: Tensor, registered: Collection[Tensor], *, uncensor: bool = False) 
         Parameter(word.rstrip("+*?"), expression, word.endswith("+"), int(word.endswith("*")), word.endswith("?"))
         for word, expression in zip(known.parameters.split(), op.dist_params(rv.owner), strict=True)
     )
-    return Recipe(known.title or family, parameters, known.make, size_of(rv), known.discrete)
+    return DistributionSpec(known.title or family, parameters, known.make, size_of(rv), known.discrete)
 
 
 def size_of(rv: Tensor) -> Tensor | None:
@@ -94,40 +98,46 @@ def size_of(rv: Tensor) -> Tensor | None:
     return size if isinstance(getattr(size, "type", None), pt.TensorType) else None
 
 
-def _continuous(recipe: Recipe, inside: str) -> Recipe:
-    if recipe.discrete:
-        raise RefusedError(f"it is a {inside} form of the discrete {recipe.family}. {_ALTERNATIVE}")
-    return recipe
+def _continuous(spec: DistributionSpec, inside: str) -> DistributionSpec:
+    if spec.discrete:
+        raise RefusedError(f"it is a {inside} form of the discrete {spec.family}. {_ALTERNATIVE}")
+    return spec
 
 
-def _bounded(title: str, base: Recipe, lower: Tensor, upper: Tensor, wrap: Callable[..., Law]) -> Recipe:
-    def make(*arrays: Array) -> Law:
+def _bounded(
+    title: str, base: DistributionSpec, lower: Tensor, upper: Tensor, wrap: Callable[..., Marginal]
+) -> DistributionSpec:
+    def make(*arrays: Array) -> Marginal:
         return wrap(base.make(*arrays[:-2]), *arrays[-2:])
 
     ends = (Parameter("lower", lower, bound=True), Parameter("upper", upper, bound=True))
-    return Recipe(f"{title} {_continuous(base, title.lower()).family}", base.parameters + ends, make, base.size)
+    return DistributionSpec(
+        f"{title} {_continuous(base, title.lower()).family}", base.parameters + ends, make, base.size
+    )
 
 
-def _mixture(weights: Tensor, *components: Tensor, registered: Collection[Tensor]) -> Recipe:
+def _mixture(weights: Tensor, *components: Tensor, registered: Collection[Tensor]) -> DistributionSpec:
     parts = [_continuous(read(each, registered), "mixed") for each in components]
     stacked, size = len(parts) == 1, parts[0].size
 
-    def make(w: Array, *arrays: Array) -> Law:
+    def make(w: Array, *arrays: Array) -> Marginal:
         if stacked:  # one distribution whose last axis runs over the components
-            laws = [parts[0].make(*(array[min(at, len(array) - 1)] for array in arrays)) for at in range(len(w))]
+            closed_form = [parts[0].make(*(array[min(at, len(array) - 1)] for array in arrays)) for at in range(len(w))]
         else:
             given = iter(arrays)
-            laws = [part.make(*(next(given) for _ in part.parameters)) for part in parts]
-        return MixtureLaw(tuple(laws), tuple(np.where(np.abs(w.sum(axis=0) - 1) < 1e-4, w / w.sum(axis=0), np.nan)))
+            closed_form = [part.make(*(next(given) for _ in part.parameters)) for part in parts]
+        return MixtureMarginal(
+            tuple(closed_form), tuple(np.where(np.abs(w.sum(axis=0) - 1) < 1e-4, w / w.sum(axis=0), np.nan))
+        )
 
     inner = tuple(replace(each, core=each.core + stacked) for part in parts for each in part.parameters)
     title = f"Mixture of {', '.join(part.family for part in parts)}"
-    return Recipe(
+    return DistributionSpec(
         title, (Parameter("w", weights, core=1), *inner), make, size[:-1] if stacked and size is not None else size
     )
 
 
-def _custom(rv: Tensor, registered: Collection[Tensor], *, symbolic: bool) -> Recipe:
+def _custom(rv: Tensor, registered: Collection[Tensor], *, symbolic: bool) -> DistributionSpec:
     if symbolic:
         op = rv.owner.op
         (body,) = _graph.substitute(
@@ -142,25 +152,25 @@ def _custom(rv: Tensor, registered: Collection[Tensor], *, symbolic: bool) -> Re
     return _by_logcdf(rv)
 
 
-def _transformed(body: Tensor, source: Tensor, path: set[Tensor], base: Recipe) -> Recipe:
+def _transformed(body: Tensor, source: Tensor, path: set[Tensor], base: DistributionSpec) -> DistributionSpec:
     ordered = [each for each in ancestors([body]) if each in path and each is not source]
     others = list(dict.fromkeys(given for each in ordered for given in each.owner.inputs if given not in path))
 
     forward, own = _graph.compile_elementwise(body, [source, *others]), len(base.parameters)
 
-    def make(*arrays: Array) -> Law:
-        law = monotone_law(base.make(*arrays[:own]), forward, arrays[own:])
-        if law is None:
+    def make(*arrays: Array) -> Marginal:
+        marginal = monotone_marginal(base.make(*arrays[:own]), forward, arrays[own:])
+        if marginal is None:
             raise RefusedError(
                 f"its transform of {base.family} is not monotone. Make that one basic, and transform it in g."
             )
-        return law
+        return marginal
 
     extra = tuple(Parameter("", each, bound=True) for each in others)
-    return Recipe(f"transformed {base.family}", base.parameters + extra, make, base.size)
+    return DistributionSpec(f"transformed {base.family}", base.parameters + extra, make, base.size)
 
 
-def _by_logcdf(rv: Tensor) -> Recipe:
+def _by_logcdf(rv: Tensor) -> DistributionSpec:
     op = rv.owner.op
     given = list(op.dist_params(rv.owner))
     if not rv.dtype.startswith("float") or any(getattr(op, "ndims_params", None) or ()):
@@ -183,4 +193,6 @@ def _by_logcdf(rv: Tensor) -> Recipe:
             "it is a CustomDist without a logcdf, and no elementwise transform of one distribution. Give it logcdf=."
         )
     parameters = tuple(Parameter(f"parameter {at + 1}", each) for at, each in enumerate(given))
-    return Recipe("CustomDist", parameters, partial(law_from_logcdf, logcdf, compiled(pm.logp)), size_of(rv))
+    return DistributionSpec(
+        "CustomDist", parameters, partial(marginal_from_logcdf, logcdf, compiled(pm.logp)), size_of(rv)
+    )

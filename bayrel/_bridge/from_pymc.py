@@ -17,7 +17,7 @@ from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel._inputs import nataf as _nataf
 from bayrel._inputs.correlation import stated_pairs
 from bayrel._inputs.inputs import Inputs
-from bayrel._inputs.provenance import Origin
+from bayrel._inputs.provenance import Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes, rank_scores
 from bayrel._posterior.from_draws import Fitted, fit_draws, name_list
@@ -58,12 +58,12 @@ def from_pymc(
     basics = _basic_names(view, var_names)
     updated = view.calibrated()
     calibrated = [name for name in basics if name in updated]
-    withheld = _withheld(view, draws, basics, calibrated if informed else [], idata is not None)
+    unavailable = _unavailable(view, draws, basics, calibrated if informed else [], idata is not None)
     fitted = _fit(view, draws, calibrated, families) if informed and calibrated else None
-    parameters = [str(name) for name in draws.data_vars if _is_parameter(str(name), view, draws, basics, withheld)]
+    parameters = [str(name) for name in draws.data_vars if _is_parameter(str(name), view, draws, basics, unavailable)]
 
     with np.errstate(all="ignore"):
-        chain, fixed = _convert(view, draws, basics, fitted, withheld)
+        chain, fixed = _convert(view, draws, basics, fitted, unavailable)
         known, joined = restated(chain, set(view.observed) if correlation is None else set())
     for (child,) in (each.second for each in joined):
         reason = "{0!r} was computed from {1!r}, and would not follow it. Change the model or the draws instead."
@@ -77,7 +77,7 @@ def from_pymc(
     recorded = [f"No posterior was used, so {name!r} follows its prior." for name in calibrated if not informed]
     recorded += ["The draws are from the prior, before the data."] * (idata is not None and not informed)
     source = ModelSource(view, draws, parameters)
-    origin = Origin((*notes, *recorded), withheld, fixed, cautions, source, fitted and fitted.report)
+    origin = Provenance((*notes, *recorded), unavailable, fixed, cautions, source, fitted and fitted.report)
 
     ordered = {name: known[name] for name in [*basics, *known]}
     inputs = Inputs._assemble(ordered, [*(fitted.pairs if fitted else []), *joined], correlation_kind, origin)
@@ -86,7 +86,7 @@ def from_pymc(
         reason = (
             "The correlation was computed from {!r}, so assigning it would have no effect. Call br.from_pymc again."
         )
-        origin = replace(origin, fixed={**fixed, **{name: reason.format(name) for name in named}})
+        origin = replace(origin, read_only={**fixed, **{name: reason.format(name) for name in named}})
         pairs = inputs._stated + stated_pairs(stated, correlation_kind, {})
         inputs = Inputs._assemble(ordered, pairs, correlation_kind, origin)
     warn(notes)
@@ -108,7 +108,7 @@ def _basic_names(view: ModelView, var_names: Any) -> list[str]:
     return names
 
 
-def _withheld(
+def _unavailable(
     view: ModelView, draws: xr.Dataset, basics: list[str], fitted: list[str], has_draws: bool
 ) -> dict[str, str]:
     reasons = {
@@ -129,9 +129,9 @@ def _withheld(
 
 
 def _is_parameter(
-    name: str, view: ModelView, draws: xr.Dataset, basics: list[str], withheld: Mapping[str, str]
+    name: str, view: ModelView, draws: xr.Dataset, basics: list[str], unavailable: Mapping[str, str]
 ) -> bool:
-    taken = name in basics or name in withheld or name in view.deterministics or name in view.containers
+    taken = name in basics or name in unavailable or name in view.deterministics or name in view.containers
     return not taken and draws[name].dtype.kind in "fiub" and not name.endswith("__")
 
 
@@ -143,22 +143,22 @@ def _fit(view: ModelView, draws: xr.Dataset, names: list[str], families: Mapping
 
 
 def _convert(
-    view: ModelView, draws: xr.Dataset, basics: list[str], fitted: Fitted | None, withheld: Mapping[str, str]
+    view: ModelView, draws: xr.Dataset, basics: list[str], fitted: Fitted | None, unavailable: Mapping[str, str]
 ) -> tuple[dict[str, Variable], dict[str, str]]:
     """The basic variables with the data and parameters that they need, and why the latter cannot be assigned."""
     known: dict[str, Variable] = {name: view.data_constant(name) for name in view.containers}
     known |= fitted.variables if fitted else {}
     fixed = {}
     for name in (each for each in view.model.named_vars if each in basics and each not in known):
-        recipe = _basics.recipe_of(name, view)
-        view.check_new_data(name, _basics.expressions_of(recipe))
-        parents = view.parents(_basics.expressions_of(recipe))
+        spec = _basics.read_distribution(name, view)
+        view.check_new_data(name, _basics.expressions_of(spec))
+        parents = view.parents(_basics.expressions_of(spec))
         for parent in parents:
-            if parent in withheld:
-                raise ModelError(f"{name!r} depends on {parent!r}. {withheld[parent]}")
+            if parent in unavailable:
+                raise ModelError(f"{name!r} depends on {parent!r}. {unavailable[parent]}")
             if parent not in known:
                 known[parent] = view.parameter(parent, draws)
-        known[name] = _basics.convert(name, recipe, view, known)
+        known[name] = _basics.convert(name, spec, view, known)
         for parent in parents if isinstance(known[name], Basic) else ():
             remedy = "Give it in data= to br.from_pymc." if parent in view.containers else "Change the draws instead."
             fixed[parent] = (
@@ -196,6 +196,6 @@ def _resolve(correlation: Any, inputs: Inputs) -> tuple[Any, list[str]]:
                 raise ModelError(
                     f"The correlation {name!r} must be one number for each draw. Select it from the draws."
                 )
-            resolved[pair] = variable.frame.label(np.reshape(variable.values, variable.frame.shape))
+            resolved[pair] = variable.batch.label(np.reshape(variable.values, variable.batch.shape))
             named += [name, *variable.parents]
     return resolved, named

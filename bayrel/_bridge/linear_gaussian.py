@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bayrel._dims import Dims
 from bayrel._distributions.base import describe_values
-from bayrel._distributions.marginals.closed_form import LogNormalLaw, NormalLaw
-from bayrel._frame import Frame
+from bayrel._distributions.marginals.closed_form import LogNormalMarginal, NormalMarginal
 from bayrel._inputs.correlation import Pairs
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Conditional, Constant, Variable
@@ -26,24 +26,24 @@ def restated(variables: Mapping[str, Variable], measured: set[str]) -> tuple[dic
         if not isinstance(child, Conditional) or len(random) != 1 or child.elements.dims or not free >= {name, *random}:
             continue
         parent = variables[random[0]]
-        if not isinstance(parent, Basic) or parent.elements.dims or parent.law.discrete:
+        if not isinstance(parent, Basic) or parent.elements.dims or parent.marginal.discrete:
             continue
-        frame = Frame.merge((each, variables[each].frame) for each in child.parents)
+        frame = Dims.merge((each, variables[each].batch) for each in child.parents)
         transform = Transform.of({each: variables[each].flattened(frame) for each in child.parents}, None, frame.size)
         values = transform.physical(_SCORES)
-        law: Any = child.make_law(*(transform.shaped(each, values) for each in child.parents))
-        if type(law) not in (NormalLaw, LogNormalLaw):
+        marginal: Any = child.make_marginal(*(transform.shaped(each, values) for each in child.parents))
+        if type(marginal) not in (NormalMarginal, LogNormalMarginal):
             continue
-        mu, sigma = (np.broadcast_to(each, (1, _SCORES.size, frame.size))[0] for each in (law.mu, law.sigma))
+        mu, sigma = (np.broadcast_to(each, (1, _SCORES.size, frame.size))[0] for each in (marginal.mu, marginal.sigma))
         slope, sd = mu[1] - mu[0], np.hypot(mu[1] - mu[0], sigma[0])
         if np.all(np.abs(mu - mu[0] - slope * _SCORES[0]) + np.abs(sigma - sigma[0]) < 1e-9 * sigma[0]):
-            marginal = type(law)(mu[0].reshape(frame.shape), sd.reshape(frame.shape))
-            changed[name] = Basic(law=marginal, frame=frame, text=described(marginal, frame))
+            marginal = type(marginal)(mu[0].reshape(frame.shape), sd.reshape(frame.shape))
+            changed[name] = Basic(marginal=marginal, batch=frame, text=described(marginal, frame))
             pairs.append(Pairs([random[0]], [name], (slope / sd).reshape(1, *frame.shape), frame, "normal"))
             free -= {name, random[0]}
     return changed, pairs
 
 
-def described(law: Any, frame: Frame) -> str:
-    family = type(law).__name__.removesuffix("Law")
-    return f"{family}(mu={describe_values(law.mu, frame)}, sigma={describe_values(law.sigma, frame)})"
+def described(marginal: Any, frame: Dims) -> str:
+    family = type(marginal).__name__.removesuffix("Marginal")
+    return f"{family}(mu={describe_values(marginal.mu, frame)}, sigma={describe_values(marginal.sigma, frame)})"

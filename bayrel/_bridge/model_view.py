@@ -15,8 +15,8 @@ from pytensor.tensor.elemwise import CAReduce
 
 from bayrel._bridge import graph as _graph
 from bayrel._bridge.graph import Tensor
+from bayrel._dims import Dims
 from bayrel._errors import ModelError, unknown_name
-from bayrel._frame import Frame
 from bayrel._inputs.variables import Constant
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import draw_dims
@@ -110,7 +110,7 @@ class ModelView:
     def observations(self, name: str) -> Array:
         return np.asarray(self.model.rvs_to_values[self.observed[name]].eval(mode="FAST_COMPILE"))
 
-    def elements(self, name: str, shape: tuple[int, ...]) -> Frame:
+    def elements(self, name: str, shape: tuple[int, ...]) -> Dims:
         """The last axes of a variable, named and labelled as in the model where they still have its lengths."""
         declared = (None,) * len(shape) + tuple(self.model.named_vars_to_dims.get(name, ()))
         sizes, indexes = dict[Any, int](), dict[Any, Any]()
@@ -121,7 +121,7 @@ class ModelView:
             else:
                 dim = f"{name}_dim_{axis}"
             sizes[dim] = size
-        return Frame(sizes, indexes)
+        return Dims(sizes, indexes)
 
     def data_constant(self, name: str) -> Constant:
         value = self.new_data.get(name, self.old_data[name])
@@ -129,11 +129,11 @@ class ModelView:
 
     def parameter(self, name: str, draws: xr.Dataset) -> Constant:
         array = self.conformed(name, draws)
-        frame = Frame.of(array).only(draw_dims(array))
+        frame = Dims.of(array).only(draw_dims(array))
         if not np.all(np.isfinite(array.values)):
             where = frame.locate(~np.isfinite(array.values).reshape(-1, *frame.shape).all(axis=0))
             raise ModelError(f"The posterior of {name!r} is not finite{where}. Remove those draws.")
-        return Constant(values=array.values.copy(), frame=frame, elements=Frame.of(array).without(frame.dims))
+        return Constant(values=array.values.copy(), batch=frame, elements=Dims.of(array).without(frame.dims))
 
     def conformed(self, name: str, draws: xr.Dataset) -> xr.DataArray:
         """A posterior variable with its own axes first, in the model's order of dimensions and labels."""

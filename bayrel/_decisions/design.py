@@ -17,7 +17,7 @@ from bayrel._inputs.variables import is_random
 from bayrel._methods.form import form
 from bayrel._numerics import normal as _normal
 from bayrel._reporting.predictive import predictive_values
-from bayrel._reporting.weighted_draws import Sample
+from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._solvers.status import Status
 from bayrel._types import Array
 
@@ -41,12 +41,12 @@ class Trials:
             raise ModelError(f"method is {method!r}. Give a function, such as br.form or br.sorm.")
         self._run, self.count = lambda value: method(g, inputs.assign(**{name: value}), **options), 0
 
-    def __call__(self, value: Any) -> tuple[xr.Dataset, Sample]:
+    def __call__(self, value: Any) -> tuple[xr.Dataset, WeightedDraws]:
         """The result, and its β with ±∞ where g was found never to fail, or always."""
         self.count += 1
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
             result = self._run(value)
-        sample = Sample.of(result)
+        sample = WeightedDraws.of(result)
         status = sample.flat(result["status"])
         unbounded = [status == Status.NO_FAILURE_REGION, status == Status.NO_SAFE_REGION]
         return result, replace(sample, values=np.select(unbounded, [np.inf, -np.inf], sample.values))
@@ -88,7 +88,7 @@ def design(
         raise ModelError(f"bounds is {bounds!r:.60}. Give two finite numbers, the lesser first.")
     trials = Trials(g, inputs, name, method, options)
 
-    def criterion(sample: Sample) -> Array:
+    def criterion(sample: WeightedDraws) -> Array:
         return (sample.predictive_beta() if credibility is None else sample.quantiles(1 - credibility)[0]) - target
 
     nodes = bounds[0] + np.array(_NODES) * (bounds[1] - bounds[0])
@@ -120,7 +120,10 @@ def design(
         )
     notes = _notes(name, first, status, gaps + target, target)
     if np.any(solved := status == 0):
-        notes += [*result.attrs.get("warnings", "").splitlines(), *predictive_values(result, Sample.of(result))[1]]
+        notes += [
+            *result.attrs.get("warnings", "").splitlines(),
+            *predictive_values(result, WeightedDraws.of(result))[1],
+        ]
         if first.draws.size > 1:
             notes += [f"value_per_draw is NaN, {note}" for note in failure_notes(own_status, layout)]
     warn(notes)
@@ -138,18 +141,18 @@ def design(
     return xr.Dataset(variables, attrs=attrs).transpose(*first.draws.dims, ...)
 
 
-def _labelled(sample: Sample) -> xr.DataArray:
+def _labelled(sample: WeightedDraws) -> xr.DataArray:
     layout = sample.cases.followed_by(sample.draws)
     return layout.label(sample.values.reshape(layout.shape))
 
 
-def _noise(result: xr.Dataset, sample: Sample) -> Array:
+def _noise(result: xr.Dataset, sample: WeightedDraws) -> Array:
     """The standard error of each draw's β."""
     cv = sample.flat(result.get("pf_cv", xr.DataArray(0.0)))
     return np.nan_to_num(cv / _normal.hazard(np.clip(sample.values, 1.0, 40.0)))
 
 
-def _notes(name: str, sample: Sample, status: Array, reached: Array, target: float) -> list[str]:
+def _notes(name: str, sample: WeightedDraws, status: Array, reached: Array, target: float) -> list[str]:
     notes, outside = [], status == Status.NOT_BRACKETED
     if outside.any():
         low, high = reached[[0, -1], np.argmax(outside)]

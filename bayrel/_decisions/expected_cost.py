@@ -10,10 +10,10 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.result import provenance
+from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_number, check_positive, warn
-from bayrel._frame import Frame
 from bayrel._reporting.predictive import predictive_values
-from bayrel._reporting.weighted_draws import Sample, as_result
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result
 from bayrel._types import Array
 
 
@@ -47,7 +47,7 @@ def optimal_design(
         `admitted`. The rest is what `value_of_information` and `value_of_tests` need.
     """
     result = as_result(result)
-    sample = Sample.of(result)
+    sample = WeightedDraws.of(result)
     dim = _design_dim(sample, cost, dim)
     costs = {"cost": cost, "failure_cost": xr.DataArray(failure_cost)}
     for name, array in costs.items():
@@ -57,7 +57,7 @@ def optimal_design(
             or not np.isfinite(array).all()
         ):
             raise ModelError(f"{name} must be finite numbers over some of the result's dimensions {sample.cases.dims}.")
-        Frame.merge([("the result", sample.cases), (name, Frame.of(array))])
+        Dims.merge([("the result", sample.cases), (name, Dims.of(array))])
     if (costs["failure_cost"] < 0).any():
         raise ModelError("failure_cost is negative. Give the loss as a positive number.")
     layout, beta = sample.cases.followed_by(sample.draws), sample.labelled(sample.predictive_beta())
@@ -84,7 +84,9 @@ def optimal_design(
             f"No design has a predictive β of {min_beta}: the best has {float(beta.max()):.2f}. Add stronger ones."
         )
 
-    total = Sample.weighted(decision["cost"] + decision["failure_cost"] * decision["risk"], decision.get("log_weight"))
+    total = WeightedDraws.weighted(
+        decision["cost"] + decision["failure_cost"] * decision["risk"], decision.get("log_weight")
+    )
     lower, _, upper = map(total.labelled, total.interval(ci_prob))
     expected, labels = choice.expected(), sample.cases.labels(dim)
     best = np.argmin(np.where(choice.admitted, expected, np.inf), axis=1)
@@ -97,7 +99,7 @@ def optimal_design(
         cost_upper=upper,
     )
     chosen = result.isel({dim: best[0]}) if len(best) == 1 else result
-    notes = predictive_values(chosen, Sample.of(chosen))[1]
+    notes = predictive_values(chosen, WeightedDraws.of(chosen))[1]
     if lost := np.isnan(choice.raw_risk).any(axis=1).sum():
         notes.append(f"{lost} draws failed for some design, and are left out for all. See their status.")
     if (
@@ -114,7 +116,7 @@ def optimal_design(
     )
 
 
-def _design_dim(sample: Sample, cost: Any, dim: str | None) -> str:
+def _design_dim(sample: WeightedDraws, cost: Any, dim: str | None) -> str:
     dims = [str(each) for each in cost.dims] if isinstance(cost, xr.DataArray) else []
     dim = dim or (dims[0] if len(dims) == 1 else None)
     if dim is None or dim not in sample.cases.dims:
@@ -147,15 +149,15 @@ class Choice:
     admitted: Array
     raw_risk: Array
     weights: Array
-    layout: Frame
-    sample: Sample
+    layout: Dims
+    sample: WeightedDraws
 
     @classmethod
     def of(cls, decision: Any) -> Choice:
         if not isinstance(decision, xr.Dataset) or "design_dim" not in decision.attrs:
             raise ModelError(f"This {type(decision).__name__} is no decision. Give what br.optimal_design returns.")
         dim = decision.attrs["design_dim"]
-        sample = Sample.weighted(decision["risk"].transpose(..., dim), decision.get("log_weight"))
+        sample = WeightedDraws.weighted(decision["risk"].transpose(..., dim), decision.get("log_weight"))
         shape = (-1, decision.sizes[dim], sample.draws.size)
         risk, admitted = sample.values.reshape(shape), sample.flat(decision["admitted"]).reshape(shape)[..., 0] > 0
         # All designs are compared on the same draws.

@@ -10,13 +10,13 @@ from scipy import optimize, special
 
 from bayrel._analysis.result import provenance
 from bayrel._decisions.design import Trials
+from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
-from bayrel._frame import Frame
 from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic
 from bayrel._methods.form import form
 from bayrel._reporting.predictive import draw_notes, predictive_values
-from bayrel._reporting.weighted_draws import Sample, as_result, check_source
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result, check_source
 from bayrel._types import Array
 
 # EN 1990:2002, Annex B, Table B2: the recommended minimum β for ultimate limit states, by reference period in years.
@@ -81,27 +81,27 @@ def partial_factors(
             if not isinstance(variable, Basic):
                 raise ModelError(f"{name!r} depends on other basic variables. Give its value in characteristic=.")
             with np.errstate(all="ignore"):
-                nominal = variable.law.from_normal(special.ndtri(nominal)[:, None])[:, 0]
+                nominal = variable.marginal.from_normal(special.ndtri(nominal)[:, None])[:, 0]
         for label, slope, own in zip(variable.labels(name), slopes[rows], nominal, strict=True):
             design_value, own = values.sel(input=label, drop=True), frame.label(own.reshape(frame.shape))
             tables[label] = _factor_table(design_value, own, frame.label(slope.reshape(frame.shape)), ci_prob)
-    warn(draw_notes(Sample.of(result)))
+    warn(draw_notes(WeightedDraws.of(result)))
     table = pd.concat(tables, names=["input"])
-    return table if Sample.of(result).cases.dims else table.droplevel(1)
+    return table if WeightedDraws.of(result).cases.dims else table.droplevel(1)
 
 
 def _factor_table(
     design_value: xr.DataArray, nominal: xr.DataArray, slope: xr.DataArray, ci_prob: float
 ) -> pd.DataFrame:
-    slopes = Sample.weighted(slope)
+    slopes = WeightedDraws.weighted(slope)
     is_load = slopes.labelled(slopes.quantiles(0.5)[0] > 0)
     factor = xr.where(is_load, design_value / nominal, nominal / design_value).transpose(*slope.dims)
     columns = {
         "role": np.where(is_load, "load", "resistance").ravel(),
-        "characteristic": Sample.weighted(nominal).quantiles(0.5)[0],
+        "characteristic": WeightedDraws.weighted(nominal).quantiles(0.5)[0],
     }
     for name, array in {"design_value": design_value.transpose(*slope.dims), "factor": factor}.items():
-        lower, median, upper = Sample.weighted(array).interval(ci_prob)
+        lower, median, upper = WeightedDraws.weighted(array).interval(ci_prob)
         columns |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
     return pd.DataFrame(columns, index=slopes.index(""))
 
@@ -155,7 +155,7 @@ def calibrate_factors(
         or not given.any()
     ):
         raise ModelError(f"weights must be a DataArray over some of {sample.cases.dims}, none negative and not all 0.")
-    Frame.merge([("the situations", sample.cases), ("weights", Frame.of(given))])
+    Dims.merge([("the situations", sample.cases), ("weights", Dims.of(given))])
     root = np.sqrt(sample.flat(given)[:, 0] / sample.flat(given)[:, 0].sum())
     if not np.all(np.isfinite(sample.predictive_beta())):
         raise ModelError(
@@ -170,7 +170,7 @@ def calibrate_factors(
     fit = optimize.least_squares(residuals, np.ones(len(first)), "3-point", diff_step=step, xtol=1e-6, max_nfev=40)
     best = first + fit.x - 1
     result, sample = trials(value_at(best))
-    notes = [*result.attrs.get("warnings", "").splitlines(), *predictive_values(result, Sample.of(result))[1]]
+    notes = [*result.attrs.get("warnings", "").splitlines(), *predictive_values(result, WeightedDraws.of(result))[1]]
     if np.linalg.matrix_rank(fit.jac, rtol=1e-4) < len(first):
         notes.append("Other factors fit as well as these, as when only their product matters. Fix one within the rule.")
     if not fit.success:

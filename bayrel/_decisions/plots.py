@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayrel._decisions.expected_cost import Choice
+from bayrel._dims import Dims
 from bayrel._errors import ModelError
-from bayrel._frame import Frame
 from bayrel._reporting.plots import style as draw
 from bayrel._reporting.weighted_draws import case_titles
 
@@ -51,7 +51,7 @@ def plot_value_of_tests(value: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The saving and the net benefit from `value_of_tests` against the number of tests."""
     if not isinstance(value, xr.Dataset) or "net_benefit" not in value:
         raise ModelError(f"This {type(value).__name__} has no net_benefit. Give what br.value_of_tests returns.")
-    ax, cases = draw.axes(ax), Frame.of(value["evsi"]).without(["n"])
+    ax, cases = draw.axes(ax), Dims.of(value["evsi"]).without(["n"])
     titles = case_titles(cases)
     net, saving = (
         value[name].transpose(*cases.dims, "n").values.reshape(len(titles), -1) for name in ("net_benefit", "evsi")

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayrel._distributions.marginals.closed_form import Law
-from bayrel._distributions.marginals.composite import ScipyLaw
+from bayrel._dims import Dims, align, first_where
+from bayrel._distributions.marginals.closed_form import Marginal
+from bayrel._distributions.marginals.composite import ScipyMarginal
 from bayrel._errors import ModelError
-from bayrel._frame import Frame, align, first_where
 from bayrel._types import Array
 
 MOMENTS = (("mean", "sd"), ("mean", "cv"))
@@ -25,7 +25,7 @@ class Parameters:
             choices = " or ".join(f"({', '.join(form)})" for form in forms)
             raise ModelError(f"{family} got ({', '.join(present)}). Give {choices}.")
         self.family, self.defect = family, ""
-        self.frame, self.values = align({f"{family}'s {name}": value for name, value in {**present, **extra}.items()})
+        self.batch, self.values = align({f"{family}'s {name}": value for name, value in {**present, **extra}.items()})
         self.values = dict(zip({**present, **extra}, self.values.values(), strict=True))
         self.shown = list(present)
         for name in present:
@@ -39,7 +39,7 @@ class Parameters:
 
     def require(self, name: str, holds: Array, rule: str) -> Array:
         if not self.defect and not np.all(holds):
-            value, where = first_where(self[name], ~holds), self.frame.locate(~holds)
+            value, where = first_where(self[name], ~holds), self.batch.locate(~holds)
             self.defect = f"{self.family}'s {name} is {value:g}{where}. It must be {rule}."
         return self[name]
 
@@ -60,11 +60,11 @@ class Parameters:
         return self["mean"], spread * np.abs(self["mean"])
 
     def describe(self, *leading: str) -> str:
-        words = [f"{name}={describe_values(self[name], self.frame)}" for name in self.shown]
+        words = [f"{name}={describe_values(self[name], self.batch)}" for name in self.shown]
         return f"{self.family}({', '.join([*leading, *words])})"
 
 
-def describe_values(values: Array, frame: Frame) -> str:
+def describe_values(values: Array, frame: Dims) -> str:
     low, high = np.min(values), np.max(values)
     if low == high:
         return f"{low:.6g}"
@@ -76,13 +76,13 @@ def describe_values(values: Array, frame: Frame) -> str:
 class Distribution:
     """The marginal distribution of a basic variable. Any parameter may be an `xarray.DataArray`."""
 
-    _law: Law
-    _frame: Frame
+    _law: Marginal
+    _frame: Dims
     _defect: str
     _text: Any
 
-    def _set(self, law: Law, parameters: Parameters) -> None:
-        self._law, self._frame, self._defect = law, parameters.frame, parameters.defect
+    def _set(self, marginal: Marginal, parameters: Parameters) -> None:
+        self._law, self._frame, self._defect = marginal, parameters.batch, parameters.defect
         self._text = parameters.describe
 
     def __repr__(self) -> str:
@@ -105,11 +105,11 @@ def as_distribution(value: Any) -> Distribution | None:
     given = {"loc": 0.0, "scale": 1.0, **dict(zip(names, value.args, strict=False)), **value.kwds}
     parameters = Parameters(f"scipy.stats.{family.name}", {}, **{name: given[name] for name in names})
     parameters.shown = names
-    law = ScipyLaw(family, tuple(parameters[name] for name in names))
-    invalid = np.isnan(family.support(*law.parameters)[0]) | ~np.isfinite(parameters["loc"] + parameters["scale"])
+    marginal = ScipyMarginal(family, tuple(parameters[name] for name in names))
+    invalid = np.isnan(family.support(*marginal.parameters)[0]) | ~np.isfinite(parameters["loc"] + parameters["scale"])
     if np.any(invalid):
-        where = parameters.frame.locate(invalid)
+        where = parameters.batch.locate(invalid)
         parameters.defect = f"{parameters.describe()} is invalid{where}. See SciPy for the ranges of its parameters."
     distribution = Distribution()
-    distribution._set(law, parameters)
+    distribution._set(marginal, parameters)
     return distribution

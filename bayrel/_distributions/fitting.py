@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from bayrel._distributions.marginals import closed_form as laws
-from bayrel._distributions.marginals.composite import MappedLaw, MixtureLaw
-from bayrel._distributions.marginals.gamma_beta_t import BetaLaw, GammaLaw, StudentLaw
-from bayrel._distributions.marginals.tabulated import REACH, TabulatedLaw, tabulate
+from bayrel._distributions.marginals import closed_form
+from bayrel._distributions.marginals.composite import MixtureMarginal, TransformedMarginal
+from bayrel._distributions.marginals.gamma_beta_t import BetaMarginal, GammaMarginal, StudentMarginal
+from bayrel._distributions.marginals.tabulated import REACH, TabulatedMarginal, tabulate
 from bayrel._numerics.normal import log_pdf
 from bayrel._types import Array
 
@@ -26,7 +26,7 @@ _HANDICAP = 2.0
 @dataclass(frozen=True)
 class Fit:
     family: str
-    law: laws.Law
+    marginal: closed_form.Marginal
     log_likelihood: float
     parameters: dict[str, float]
 
@@ -35,19 +35,24 @@ class Fit:
         return f"{self.family}({shown})"
 
 
-def _fit(family: str, law: laws.Law, log_density: Array, **parameters: float) -> Fit:
-    return Fit(family, law, float(np.mean(log_density)), parameters)
+def _fit(family: str, marginal: closed_form.Marginal, log_density: Array, **parameters: float) -> Fit:
+    return Fit(family, marginal, float(np.mean(log_density)), parameters)
 
 
 def _normal(x: Array) -> Fit:
     mu, sigma = x.mean(), x.std()
-    return _fit("normal", laws.NormalLaw(mu, sigma), log_pdf((x - mu) / sigma) - np.log(sigma), mu=mu, sigma=sigma)
+    return _fit(
+        "normal", closed_form.NormalMarginal(mu, sigma), log_pdf((x - mu) / sigma) - np.log(sigma), mu=mu, sigma=sigma
+    )
 
 
 def _lognormal(x: Array) -> Fit:
     inner = _normal(np.log(x))
     return Fit(
-        "lognormal", laws.LogNormalLaw(**inner.parameters), inner.log_likelihood - np.log(x).mean(), inner.parameters
+        "lognormal",
+        closed_form.LogNormalMarginal(**inner.parameters),
+        inner.log_likelihood - np.log(x).mean(),
+        inner.parameters,
     )
 
 
@@ -60,47 +65,57 @@ def _shifted_lognormal(x: Array) -> Fit:
     )
     shift = edge - sd * np.exp(best.x)
     inner = _lognormal(side * x - shift)
-    law: laws.Law = laws.LogNormalLaw(**inner.parameters, shift=shift)
-    law = law if side > 0 else MappedLaw(law, np.negative, np.negative, (), -1.0)
-    return Fit("shifted_lognormal", law, inner.log_likelihood, {**inner.parameters, "bound": side * shift})
+    marginal: closed_form.Marginal = closed_form.LogNormalMarginal(**inner.parameters, shift=shift)
+    marginal = marginal if side > 0 else TransformedMarginal(marginal, np.negative, np.negative, (), -1.0)
+    return Fit("shifted_lognormal", marginal, inner.log_likelihood, {**inner.parameters, "bound": side * shift})
 
 
 def _gamma(x: Array) -> Fit:
     shape, _, scale = stats.gamma.fit(x, floc=0)
-    law = GammaLaw(shape, scale)
-    return _fit("gamma", law, law.log_density(x), alpha=shape, beta=1 / scale)
+    marginal = GammaMarginal(shape, scale)
+    return _fit("gamma", marginal, marginal.log_density(x), alpha=shape, beta=1 / scale)
 
 
 def _extreme(family: str, side: float, x: Array) -> Fit:
     mu, beta = stats.gumbel_r.fit(side * (x - x.mean()) / x.std())
     mu, beta = x.mean() + side * mu * x.std(), beta * x.std()
     return _fit(
-        family, laws.GumbelLaw(mu, beta, side), stats.gumbel_r.logpdf(side * x, side * mu, beta), mu=mu, beta=beta
+        family,
+        closed_form.GumbelMarginal(mu, beta, side),
+        stats.gumbel_r.logpdf(side * x, side * mu, beta),
+        mu=mu,
+        beta=beta,
     )
 
 
 def _weibull(x: Array) -> Fit:
     inner = _extreme("weibull", -1.0, np.log(x))  # ln x is Gumbel for minima
     power, scale = inner.parameters["beta"], np.exp(inner.parameters["mu"])
-    return _fit("weibull", laws.WeibullLaw(power, scale), inner.log_likelihood - np.log(x), alpha=1 / power, beta=scale)
+    return _fit(
+        "weibull",
+        closed_form.WeibullMarginal(power, scale),
+        inner.log_likelihood - np.log(x),
+        alpha=1 / power,
+        beta=scale,
+    )
 
 
 def _beta(x: Array) -> Fit:
     a, b, _, _ = stats.beta.fit(x, floc=0, fscale=1)
-    return _fit("beta", BetaLaw(a, b), stats.beta.logpdf(x, a, b), alpha=a, beta=b)
+    return _fit("beta", BetaMarginal(a, b), stats.beta.logpdf(x, a, b), alpha=a, beta=b)
 
 
 def _uniform(x: Array) -> Fit:
     margin = np.ptp(x) / (len(x) - 1)
     lower, upper = x.min() - margin, x.max() + margin
-    return _fit("uniform", laws.UniformLaw(lower, upper), -np.log(upper - lower), lower=lower, upper=upper)
+    return _fit("uniform", closed_form.UniformMarginal(lower, upper), -np.log(upper - lower), lower=lower, upper=upper)
 
 
 def _student(x: Array) -> Fit:
     centre, spread = np.median(x), stats.iqr(x) or x.std()
     nu, mu, sigma = stats.t.fit((x - centre) / spread, 8.0, loc=0.0, scale=0.7)
-    law = StudentLaw(min(nu, 1e6), centre + mu * spread, sigma * spread)
-    return _fit("student_t", law, law.log_density(x), nu=law.nu, mu=law.mu, sigma=law.sigma)
+    marginal = StudentMarginal(min(nu, 1e6), centre + mu * spread, sigma * spread)
+    return _fit("student_t", marginal, marginal.log_density(x), nu=marginal.nu, mu=marginal.mu, sigma=marginal.sigma)
 
 
 def _normal_mixture(y: Array, count: int) -> tuple[Array, Array, Array, float]:
@@ -128,9 +143,11 @@ def _mixture(x: Array, effective: float) -> Fit:
         own: list[Fit] = []
         for count in range(2, _MOST_COMPONENTS + 1):
             weight, mu, sigma, score = _normal_mixture(np.log(x) if logarithmic else x, count)
-            family = laws.LogNormalLaw if logarithmic else laws.NormalLaw
-            law = MixtureLaw(tuple(family(*each) for each in zip(mu, sigma, strict=True)), tuple(weight))
-            own.append(Fit("mixture", law, score - (np.log(x).mean() if logarithmic else 0), {"components": count}))
+            family = closed_form.LogNormalMarginal if logarithmic else closed_form.NormalMarginal
+            marginal = MixtureMarginal(tuple(family(*each) for each in zip(mu, sigma, strict=True)), tuple(weight))
+            own.append(
+                Fit("mixture", marginal, score - (np.log(x).mean() if logarithmic else 0), {"components": count})
+            )
             if len(own) > 1 and not _merit(own[-1], effective) > _merit(own[-2], effective):
                 break
         fits += own
@@ -176,22 +193,27 @@ def fit_marginal(x: Array, effective: float, family: str | None) -> Fit:
         )
         plain = _normal(x)
         usual = plain if effective * (usual.log_likelihood - plain.log_likelihood) < 1 else usual
-        if stats.jarque_bera(usual.law.to_normal(x)).statistic * effective / len(x) < _LOOKS_NORMAL:
+        if stats.jarque_bera(usual.marginal.to_normal(x)).statistic * effective / len(x) < _LOOKS_NORMAL:
             return usual
         fits = [fit(x) for name, fit in FITTERS.items() if admits(name, x)] + [_mixture(x, effective)]
         best = max((fit for fit in fits if np.isfinite(fit.log_likelihood)), key=lambda fit: _merit(fit, effective))
     else:
         best = _mixture(x, effective) if family == "mixture" else FITTERS[family](x)
-    if not isinstance(best.law, MixtureLaw):
+    if not isinstance(best.marginal, MixtureMarginal):
         return best
-    spans = np.concatenate([each.from_normal(np.linspace(-REACH - 1, REACH + 1, 261)) for each in best.law.components])
+    spans = np.concatenate(
+        [each.from_normal(np.linspace(-REACH - 1, REACH + 1, 261)) for each in best.marginal.components]
+    )
     return Fit(
-        "mixture", _FixedTable(TabulatedLaw(tabulate(best.law.to_normal, spans))), best.log_likelihood, best.parameters
+        "mixture",
+        _FixedTable(TabulatedMarginal(tabulate(best.marginal.to_normal, spans))),
+        best.log_likelihood,
+        best.parameters,
     )
 
 
-class _FixedTable(laws.Law):
+class _FixedTable(closed_form.Marginal):
     """Hides a table from the batch machinery, as it is the same for every member."""
 
-    def __init__(self, inner: laws.Law):
+    def __init__(self, inner: closed_form.Marginal):
         self.from_normal, self.to_normal = inner.from_normal, inner.to_normal  # type: ignore[method-assign]

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayrel._dims import Dims, unlabel
 from bayrel._errors import ModelError, unknown_name
-from bayrel._frame import Frame, unlabel
 from bayrel._inputs import nataf as _nataf
 from bayrel._inputs.variables import Basic, Variable, is_random
 from bayrel._types import Array
@@ -26,7 +26,7 @@ class Pairs:
     first: list[str]
     second: list[str]
     values: Array
-    frame: Frame
+    batch: Dims
     kind: str
 
 
@@ -52,7 +52,7 @@ def stated_pairs(correlation: Any, kind: str, variables: Mapping[str, Variable])
     for name, variable in variables.items():
         if isinstance(variable, Basic) and variable.correlation is not None:
             own = variable.correlation
-            pairs.append(matrix_pairs(variable.labels(name), own.matrix, own.frame, own.kind or kind))
+            pairs.append(matrix_pairs(variable.labels(name), own.matrix, own.batch, own.kind or kind))
     return [each for each in pairs if each.first]
 
 
@@ -81,7 +81,7 @@ def _given_pairs(correlation: Any, kind: str) -> Iterator[Pairs]:
         )
 
 
-def matrix_pairs(labels: list[str], matrix: Array, frame: Frame, kind: str) -> Pairs:
+def matrix_pairs(labels: list[str], matrix: Array, frame: Dims, kind: str) -> Pairs:
     diagonal = np.arange(len(labels))
     lopsided = np.abs(matrix - matrix.swapaxes(0, 1)) > _SYMMETRY
     if np.any(lopsided) or not np.all(np.abs(matrix[diagonal, diagonal] - 1) <= _SYMMETRY):
@@ -90,7 +90,7 @@ def matrix_pairs(labels: list[str], matrix: Array, frame: Frame, kind: str) -> P
     return Pairs([labels[i] for i in first], [labels[j] for j in second], matrix[first, second], frame, kind)
 
 
-def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: Frame) -> Copula | None:
+def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: Dims) -> Copula | None:
     """`variables` are flattened over `batch`."""
     if not pairs:
         return None
@@ -101,7 +101,7 @@ def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: F
     entries = []
     for kind in dict.fromkeys(each.kind for each in pairs):
         group = [each for each in pairs if each.kind == kind]
-        parts = [batch.flatten(each.values, each.frame) for each in group]
+        parts = [batch.flatten(each.values, each.batch) for each in group]
         members = max(part.shape[-1] for part in parts)
         values = np.concatenate([np.broadcast_to(part, (len(part), members)) for part in parts])
         first, second = ([label for each in group for label in getattr(each, end)] for end in ("first", "second"))
@@ -141,8 +141,8 @@ def _solve_pearson(pairs: Pairs, owners: Mapping[str, str], variables: Mapping[s
     names = list(dict.fromkeys(owners[label] for label in pairs.first + pairs.second))
     row = {label: at for at, label in enumerate(label for name in names for label in variables[name].labels(name))}
     first, second = (np.array([row[label] for label in labels]) for labels in (pairs.first, pairs.second))
-    laws = [(variables[name].law, variables[name].elements.size) for name in names]
-    normal, least, most = _nataf.from_pearson(laws, first, second, pairs.values)
+    closed_form = [(variables[name].marginal, variables[name].elements.size) for name in names]
+    normal, least, most = _nataf.from_pearson(closed_form, first, second, pairs.values)
     zero = pairs.values == 0
     remedy = "One of them has no finite variance, so that is undefined. Use correlation_kind='spearman'."
     _require(pairs, np.isfinite(least) | zero, remedy)
@@ -154,7 +154,7 @@ def _solve_pearson(pairs: Pairs, owners: Mapping[str, str], variables: Mapping[s
     return np.where(zero, 0.0, normal)
 
 
-def _members(mask: Array, batch: Frame) -> str:
+def _members(mask: Array, batch: Dims) -> str:
     return batch.locate(mask.reshape(batch.shape)) if mask.size > 1 else ""
 
 
@@ -165,11 +165,11 @@ def _require(pairs: Pairs, holds: Array, remedy: str) -> None:
     value = np.broadcast_to(pairs.values, holds.shape)[pair, member]
     raise ModelError(
         f"The {pairs.kind} correlation of {pairs.first[pair]!r} and {pairs.second[pair]!r} is {value:g}"
-        f"{_members(~holds[pair], pairs.frame)}. {remedy}"
+        f"{_members(~holds[pair], pairs.batch)}. {remedy}"
     )
 
 
-def _indefinite(labels: list[str], matrix: Array, batch: Frame) -> ModelError:
+def _indefinite(labels: list[str], matrix: Array, batch: Dims) -> ModelError:
     smallest = np.linalg.eigvalsh(matrix.transpose(2, 0, 1))[:, 0]
     return ModelError(
         f"The correlations of {_listed(labels)} contradict each other{_members(smallest < 1e-14, batch)}: in normal "

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayrel._dims import DRAW_DIMS
 from bayrel._distributions.base import describe_values
-from bayrel._frame import DRAW_DIMS
 from bayrel._inputs.variables import Constant, Variable, is_random
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def rows(inputs: Inputs) -> list[tuple[str, str, str]]:
     shown = [_row(name, variable) for name, variable in inputs._variables.items() if not variable.hidden]
     shown.sort(key=lambda row: row[1] != "basic")
     pairs = [
-        (f"{first}, {second}", "correlation", f"{describe_values(values, each.frame)} ({each.kind})")
+        (f"{first}, {second}", "correlation", f"{describe_values(values, each.batch)} ({each.kind})")
         for each in inputs._pairs
         for first, second, values in zip(each.first[:_PAIRS_SHOWN], each.second, each.values, strict=False)
     ][:_PAIRS_SHOWN]
@@ -40,8 +40,8 @@ def _row(name: str, variable: Variable) -> tuple[str, str, str]:
     elements = variable.elements
     title = name + (f"[{', '.join(f'{dim}: {size}' for dim, size in elements.sizes.items())}]" if elements.dims else "")
     if isinstance(variable, Constant):
-        role = "parameter" if set(variable.frame.dims) & set(DRAW_DIMS) else "constant"
-        return title, role, describe_values(np.asarray(variable.values), elements.followed_by(variable.frame))
+        role = "parameter" if set(variable.batch.dims) & set(DRAW_DIMS) else "constant"
+        return title, role, describe_values(np.asarray(variable.values), elements.followed_by(variable.batch))
     return title, "basic" if is_random(variable) else "derived", str(variable.text)
 
 

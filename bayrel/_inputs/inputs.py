@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, check_choice, check_count, unknown_name
-from bayrel._frame import DRAW_DIMS, Frame
 from bayrel._inputs import display as _display
 from bayrel._inputs import labelled_points as _points
 from bayrel._inputs import nataf as _nataf
 from bayrel._inputs import predictive as _mixing
 from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
-from bayrel._inputs.provenance import Origin
+from bayrel._inputs.provenance import Provenance
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Constant, Variable, expand, is_random
 from bayrel._types import Seed
@@ -43,19 +43,19 @@ class Inputs:
 
     _variables: Mapping[str, Variable]
     _pairs: list[Pairs]
-    _frame: Frame
+    _frame: Dims
     _transform: Transform
 
     def __init__(self, variables: Mapping[str, Any], correlation: Any = None, correlation_kind: str = "pearson"):
         if not isinstance(variables, Mapping) or not variables or not all(isinstance(key, str) for key in variables):
             raise ModelError(f"The variables are {variables!r:.60}. Give a dict such as {{'R': br.Normal(...)}}.")
         check_choice("correlation_kind", correlation_kind, _nataf.KINDS)
-        self._origin, self._kind = Origin(), correlation_kind
+        self._origin, self._kind = Provenance(), correlation_kind
         self._stated = stated_pairs(correlation, correlation_kind, {})
         self._build(_expand_all(variables))
 
     @classmethod
-    def _assemble(cls, variables: Mapping[str, Variable], pairs: list[Pairs], kind: str, origin: Origin) -> Inputs:
+    def _assemble(cls, variables: Mapping[str, Variable], pairs: list[Pairs], kind: str, origin: Provenance) -> Inputs:
         inputs = object.__new__(cls)
         inputs._origin, inputs._kind, inputs._stated = origin, kind, pairs
         inputs._build(_parents_first(variables))
@@ -65,9 +65,9 @@ class Inputs:
         """`solved` has the same random variables, so its copula serves where the batch is the same too."""
         self._variables = variables
         self._pairs = self._stated + stated_pairs(None, self._kind, variables)
-        frames = [(repr(name), each.frame) for name, each in variables.items()]
-        frames += [(f"the correlation of {each.first[0]!r} and {each.second[0]!r}", each.frame) for each in self._pairs]
-        frame = Frame.merge(frames)
+        frames = [(repr(name), each.batch) for name, each in variables.items()]
+        frames += [(f"the correlation of {each.first[0]!r} and {each.second[0]!r}", each.batch) for each in self._pairs]
+        frame = Dims.merge(frames)
         _check_dims(frame, variables)
         with np.errstate(all="ignore"):
             flat = {name: each.flattened(frame) for name, each in variables.items()}
@@ -89,8 +89,8 @@ class Inputs:
         """These inputs, with `name` added from their source if need be."""
         if name in self._variables:
             return self
-        if name in self._origin.withheld:
-            raise ModelError(self._origin.withheld[name])
+        if name in self._origin.unavailable:
+            raise ModelError(self._origin.unavailable[name])
         if self._origin.source is None or name not in self._offered:
             raise unknown_name(what, name, self._offered)
         return self._origin.source.provide(name, self)
@@ -136,8 +136,8 @@ class Inputs:
 
     def assign(self, **variables: Any) -> Inputs:
         """A copy with these variables added or replaced."""
-        for name in set(variables) & set(self._origin.fixed):
-            raise ModelError(self._origin.fixed[name])
+        for name in set(variables) & set(self._origin.read_only):
+            raise ModelError(self._origin.read_only[name])
         return self._changed(_expand_all(variables))
 
     def predictive(self, *, var_names: Sequence[str] = ()) -> Inputs:
@@ -162,7 +162,7 @@ class Inputs:
         lazy = source.parameters if source else ()
         dropped = {name: reason.format(name) for name in [*whole._names, *lazy] if name not in variables}
         return Inputs._assemble(
-            variables, pairs, self._kind, replace(self._origin, withheld={**self._origin.withheld, **dropped})
+            variables, pairs, self._kind, replace(self._origin, unavailable={**self._origin.unavailable, **dropped})
         )
 
     def to_physical(self, u: Mapping[str, Any] | xr.DataArray) -> Any:
@@ -179,7 +179,7 @@ class Inputs:
     def sample(self, n: int, *, random_seed: Seed = None) -> xr.Dataset:
         """`n` random points for every member of the batch, along `sample`, or `point` where the batch has that name."""
         n, transform = check_count("n", n), self._transform
-        points = Frame({"point" if "sample" in self._frame.sizes else "sample": n})
+        points = Dims({"point" if "sample" in self._frame.sizes else "sample": n})
         u = np.random.default_rng(random_seed).standard_normal((transform.dimension, n, transform.size))
         with np.errstate(all="ignore"):
             values = transform.physical(transform.correlate(u))
@@ -187,7 +187,7 @@ class Inputs:
         for name in self._names:
             variable = self._variables[name]
             if isinstance(variable, Constant):
-                layout = variable.elements.followed_by(variable.frame)
+                layout = variable.elements.followed_by(variable.batch)
                 data[name] = layout.label(variable.values)
             else:
                 layout = variable.elements.followed_by(points).followed_by(self._frame)
@@ -225,7 +225,7 @@ def _parents_first(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return ordered
 
 
-def _check_dims(frame: Frame, variables: Mapping[str, Variable]) -> None:
+def _check_dims(frame: Dims, variables: Mapping[str, Variable]) -> None:
     for dim in _RESERVED_DIMS.intersection(frame.dims):
         raise ModelError(f"The batch has a dimension named {dim!r}, a name that results need. Rename it.")
     for name, variable in variables.items():

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayrel._dims import Dims, unlabel
 from bayrel._errors import ModelError, unknown_name
-from bayrel._frame import Frame, unlabel
 from bayrel._inputs.transform import Transform
 from bayrel._types import Array
 
 
-def convert(transform: Transform, batch: Frame, given: Any, *, to_physical: bool) -> Any:
+def convert(transform: Transform, batch: Dims, given: Any, *, to_physical: bool) -> Any:
     """Map points given by name, or along `input`, and return them in the same form."""
     if isinstance(given, xr.DataArray) and "input" in given.dims:
         return _convert_stacked(transform, batch, given, to_physical)
@@ -21,7 +21,7 @@ def convert(transform: Transform, batch: Frame, given: Any, *, to_physical: bool
     part = _restricted(transform, list(given))
     parts = {name: _labelled(name, given[name], part.variables[name].elements) for name in part.rows}
     own = {name: frame.without(part.variables[name].elements.dims) for name, (frame, _) in parts.items()}
-    whole = Frame.merge([("the inputs", batch), *((repr(name), frame) for name, frame in own.items())])
+    whole = Dims.merge([("the inputs", batch), *((repr(name), frame) for name, frame in own.items())])
     points = whole.without(batch.dims)
     layouts = {name: part.variables[name].elements.followed_by(points).followed_by(batch) for name in parts}
     flat = {
@@ -45,12 +45,12 @@ def _apply(transform: Transform, points: Array, to_physical: bool) -> Array:
         return transform.decorrelate(transform.scores({name: points[rows] for name, rows in transform.rows.items()}))
 
 
-def _convert_stacked(transform: Transform, batch: Frame, given: xr.DataArray, to_physical: bool) -> xr.DataArray:
+def _convert_stacked(transform: Transform, batch: Dims, given: xr.DataArray, to_physical: bool) -> xr.DataArray:
     labels = transform.labels
     if sorted(map(str, given["input"].values)) != sorted(labels):
         raise ModelError(f"The point's 'input' labels are {list(given['input'].values)}. Give exactly {labels}.")
     frame, array = unlabel("The point", given.sel(input=labels))
-    points = Frame.merge([("the inputs", batch), ("the point", frame)]).without([*batch.dims, "input"])
+    points = Dims.merge([("the inputs", batch), ("the point", frame)]).without([*batch.dims, "input"])
     layout = frame.only(["input"]).followed_by(points).followed_by(batch)
     flat = np.broadcast_to(layout.embed(array, frame), layout.shape).reshape(len(labels), points.size, batch.size)
     mapped = _apply(transform.restrict_unused(), flat, to_physical)
@@ -76,7 +76,7 @@ def _restricted(transform: Transform, names: list[str]) -> Transform:
     return part
 
 
-def _labelled(name: str, value: Any, elements: Frame) -> tuple[Frame, Array]:
+def _labelled(name: str, value: Any, elements: Dims) -> tuple[Dims, Array]:
     """A plain array's first axes are the variable's elements, and the others run over points."""
     if not isinstance(value, xr.DataArray) and np.ndim(value):
         extra = [f"point_{axis}" if axis else "point" for axis in range(np.ndim(value) - len(elements.dims))]
@@ -84,5 +84,5 @@ def _labelled(name: str, value: Any, elements: Frame) -> tuple[Frame, Array]:
             raise ModelError(f"{name!r} has the shape {np.shape(value)}. Its first axes must be {elements.shape}.")
         value = xr.DataArray(np.asarray(value), dims=[*elements.dims, *extra[::-1]])
     frame, array = unlabel(repr(name), value)
-    Frame.merge([(repr(name), elements), ("the point", frame)])
+    Dims.merge([(repr(name), elements), ("the point", frame)])
     return frame, array

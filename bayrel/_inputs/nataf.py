@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayrel._distributions.marginals.closed_form import Law, LogNormalLaw, NormalLaw
+from bayrel._distributions.marginals.closed_form import LogNormalMarginal, Marginal, NormalMarginal
 from bayrel._distributions.moments import expansion
 from bayrel._numerics.roots import increasing_root
 from bayrel._types import Array
@@ -22,30 +22,32 @@ def from_ranks(kind: str, value: Array) -> Array:
     return np.sin(np.pi * value / 2) if kind == "kendall" else value
 
 
-def from_pearson(laws: Sequence[tuple[Law, int]], first: Array, second: Array, target: Array) -> tuple[Array, ...]:
+def from_pearson(
+    closed_form: Sequence[tuple[Marginal, int]], first: Array, second: Array, target: Array
+) -> tuple[Array, ...]:
     """The normal-space correlation, and the least and greatest Pearson values that can be reached, as (pair, member).
 
     `laws` are flattened laws with their numbers of elements; `first` and `second` index all those elements in order.
     The bounds are NaN where a variance is not finite.
     """
-    if all(isinstance(law, NormalLaw | LogNormalLaw) for law, _ in laws):
-        log_sd = _stack([_log_sd(law) for law, _ in laws], laws)[0]
+    if all(isinstance(marginal, NormalMarginal | LogNormalMarginal) for marginal, _ in closed_form):
+        log_sd = _stack([_log_sd(marginal) for marginal, _ in closed_form], closed_form)[0]
         return _lognormal_pairs(log_sd[first], log_sd[second], target)
-    terms = _stack([_unit_terms(law) for law, _ in laws], laws)
+    terms = _stack([_unit_terms(marginal) for marginal, _ in closed_form], closed_form)
     step = max(1, _NUMBERS_AT_ONCE // (len(terms) * max(terms.shape[-1], target.shape[-1])))
     chunks = [slice(start, start + step) for start in range(0, len(first), step)]
     parts = [_polynomial_pairs(terms[:, first[at]] * terms[:, second[at]], target[at]) for at in chunks]
     return tuple(np.concatenate(each) for each in zip(*parts, strict=True))
 
 
-def _log_sd(law: Law) -> Array:
-    sigma = law.sigma if isinstance(law, LogNormalLaw) else 0.0
+def _log_sd(marginal: Marginal) -> Array:
+    sigma = marginal.sigma if isinstance(marginal, LogNormalMarginal) else 0.0
     return np.maximum(sigma + np.zeros((1, 1, 1)), _NORMAL_LIMIT).transpose(1, 0, 2)
 
 
-def _unit_terms(law: Law) -> Array:
+def _unit_terms(marginal: Marginal) -> Array:
     """The Hermite coefficients of the standardised variable from order 1 on, shaped (order, element, member)."""
-    terms = expansion(law)[1:]
+    terms = expansion(marginal)[1:]
     sd = np.sqrt(np.sum(terms**2, axis=0))
     linear = (np.arange(len(terms)) == 0)[:, None, None]
     unit = np.where(sd == 0, linear, terms / sd)
@@ -53,10 +55,12 @@ def _unit_terms(law: Law) -> Array:
     return unit[: needed[-1] + 1]
 
 
-def _stack(parts: Sequence[Array], laws: Sequence[tuple[Law, int]]) -> Array:
-    stacked = np.zeros((max(map(len, parts)), sum(size for _, size in laws), max(part.shape[-1] for part in parts)))
+def _stack(parts: Sequence[Array], closed_form: Sequence[tuple[Marginal, int]]) -> Array:
+    stacked = np.zeros(
+        (max(map(len, parts)), sum(size for _, size in closed_form), max(part.shape[-1] for part in parts))
+    )
     start = 0
-    for part, (_, size) in zip(parts, laws, strict=True):
+    for part, (_, size) in zip(parts, closed_form, strict=True):
         stacked[: len(part), start : start + size] = part
         start += size
     return stacked

@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Law, NormalLaw
-from bayrel._distributions.marginals.tabulated import REACH, TabulatedLaw, tabulate
+from bayrel._dims import DRAW_DIMS, Dims
+from bayrel._distributions.marginals.closed_form import Marginal, NormalMarginal
+from bayrel._distributions.marginals.tabulated import REACH, TabulatedMarginal, tabulate
 from bayrel._distributions.moments import hermite_rule
 from bayrel._errors import ModelError
-from bayrel._frame import DRAW_DIMS, Frame
 from bayrel._inputs.correlation import Copula, Pairs, matrix_pairs
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Conditional, Constant, Variable
@@ -25,11 +25,11 @@ _NODES = 8
 
 
 def varies_by_draw(variable: Variable) -> bool:
-    return bool(set(variable.frame.dims) & set(DRAW_DIMS))
+    return bool(set(variable.batch.dims) & set(DRAW_DIMS))
 
 
 def mix(
-    variables: Mapping[str, Variable], transform: Transform, batch: Frame, promoted: Sequence[str]
+    variables: Mapping[str, Variable], transform: Transform, batch: Dims, promoted: Sequence[str]
 ) -> tuple[dict[str, Variable], list[Pairs]]:
     """The mixed variables and their normal-space correlations. `promoted` parameters become basic variables."""
     rest = batch.without(DRAW_DIMS)
@@ -39,17 +39,17 @@ def mix(
     for name, variable in variables.items():
         flat = transform.variables[name]
         if isinstance(variable, Conditional) or (
-            isinstance(flat, Basic) and flat.law.discrete and varies_by_draw(variable)
+            isinstance(flat, Basic) and flat.marginal.discrete and varies_by_draw(variable)
         ):
             raise ModelError(
                 f"{name!r} is discrete or conditional, which no Nataf model holds. Use br.predictive(result)."
             )
-        exact: Law
+        exact: Marginal
         if isinstance(flat, Constant) and name in promoted:
             values = np.broadcast_to(flat.values, (variable.elements.size, 1, batch.size))
-            law, exact = _kernels(values, draws), NormalLaw(values, 0.0)
+            marginal, exact = _kernels(values, draws), NormalMarginal(values, 0.0)
         elif isinstance(flat, Basic):
-            law = exact = flat.law
+            marginal = exact = flat.marginal
         else:
             if not varies_by_draw(variable) and all(parent in mixed for parent in variable.parents):
                 mixed[name] = variable
@@ -57,11 +57,12 @@ def mix(
         size = variable.elements.size
         if varies_by_draw(variable):
             columns = [
-                _column(law, exact, *at, rest.size, draws) for at in itertools.product(range(size), range(rest.size))
+                _column(marginal, exact, *at, rest.size, draws)
+                for at in itertools.product(range(size), range(rest.size))
             ]
             table = np.stack([each for each, _ in columns], axis=1).reshape(-1, *variable.elements.shape, *rest.shape)
             text = f"mixture over {draws} draws"
-            mixed[name] = Basic(law=TabulatedLaw(table), frame=rest, elements=variable.elements, text=text)
+            mixed[name] = Basic(marginal=TabulatedMarginal(table), batch=rest, elements=variable.elements, text=text)
             terms.append(np.reshape([each for _, each in columns], (size, rest.size, _NODES, draws)))
         else:
             mixed[name] = replace(variable, correlation=None)  # type: ignore[call-arg]
@@ -73,27 +74,31 @@ def mix(
     return mixed, [pairs] if pairs.first else []
 
 
-def _kernels(values: Array, draws: int) -> Law:
+def _kernels(values: Array, draws: int) -> Marginal:
     """A normal kernel at each draw, shrunk towards the mean so that the variance is kept."""
     by_draw = values.reshape(len(values), draws, -1)
     mean, sd, width = by_draw.mean(axis=1, keepdims=True), by_draw.std(axis=1, keepdims=True), draws**-0.2
     centres = mean + (by_draw - mean) * np.sqrt(1 - width**2)
-    return NormalLaw(centres.reshape(values.shape), np.broadcast_to(width * sd, by_draw.shape).reshape(values.shape))
+    return NormalMarginal(
+        centres.reshape(values.shape), np.broadcast_to(width * sd, by_draw.shape).reshape(values.shape)
+    )
 
 
-def _column(law: Law, exact: Law, element: int, member: int, members: int, draws: int) -> tuple[Array, Array]:
+def _column(
+    marginal: Marginal, exact: Marginal, element: int, member: int, members: int, draws: int
+) -> tuple[Array, Array]:
     """One element's table, and for each draw the Hermite coefficients of its mixed score in its own score."""
 
     def pick(array: Array) -> Array:
         array = array[..., element : element + 1, :, :] if array.shape[-3] > 1 else array
         return array[..., member::members] if array.shape[-1] > 1 else array
 
-    def mixed_score(own: Law, x: Array) -> Array:
+    def mixed_score(own: Marginal, x: Array) -> Array:
         z = own.to_normal(x[None, :, None])[0]
         tails = (special.logsumexp(special.log_ndtr(side * z), axis=1) - np.log(z.shape[1]) for side in (1, -1))
         return _normal.from_log_tails(*tails)
 
-    own = law.map(pick)
+    own = marginal.map(pick)
     spans = own.from_normal(np.linspace(-REACH - 1, REACH + 1, 27)[None, :, None])[0]
     table = tabulate(partial(mixed_score, own), np.quantile(spans, [0, 0.5, 1], axis=1).ravel())
     nodes, weights, basis = hermite_rule(_NODES)

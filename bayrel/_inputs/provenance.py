@@ -31,12 +31,12 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Origin:
-    """`withheld`, `fixed` and `cautions` give by name why g cannot take it, why it cannot be assigned, or a warning."""
+class Provenance:
+    """`unavailable`, `read_only` and `cautions` say by name why g cannot take it, it cannot be assigned, or warn."""
 
     notes: tuple[str, ...] = ()
-    withheld: Mapping[str, str] = field(default_factory=dict)
-    fixed: Mapping[str, str] = field(default_factory=dict)
+    unavailable: Mapping[str, str] = field(default_factory=dict)
+    read_only: Mapping[str, str] = field(default_factory=dict)
     cautions: Mapping[str, str] = field(default_factory=dict)
     source: Source | None = None
     fit: pd.DataFrame | None = None

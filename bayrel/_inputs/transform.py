@@ -1,6 +1,6 @@
 """The map from standard normal space to the values that g receives, for a flattened batch.
 
-Points have the axes (coordinate, point, member). u is independent, and z = Lu holds each variable's normal score.
+DesignPoints have the axes (coordinate, point, member). u is independent, and z = Lu holds each variable's normal score.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._distributions.marginals.closed_form import Law
+from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._inputs.correlation import Copula
 from bayrel._inputs.variables import Basic, Conditional, Constant, Derived, Variable, is_random
 from bayrel._types import Array
@@ -123,35 +123,35 @@ class Transform:
 
     def physical(self, z: Array) -> dict[str, Array]:
         """Every variable at the scores z, shaped (element or 1, point or 1, member or 1)."""
-        return self._evaluate(lambda name, law: law.from_normal(z[self.rows[name]]))
+        return self._evaluate(lambda name, marginal: marginal.from_normal(z[self.rows[name]]))
 
     def stencil(self, z: Array, h: float) -> dict[str, Array]:
         """`physical` at the single point z, followed by that point moved by h along each coordinate in turn."""
 
-        def stepped(name: str, law: Law) -> Array:
+        def stepped(name: str, marginal: Marginal) -> Array:
             rows = self.rows[name]
             own = np.arange(rows.stop - rows.start)
             if isinstance(self.variables[name], Conditional):
                 scores = np.repeat(z[rows], self.dimension + 1, axis=1)
                 scores[own, 1 + rows.start + own] += h
-                return law.from_normal(scores)
-            x = law.from_normal(z[rows])
+                return marginal.from_normal(scores)
+            x = marginal.from_normal(z[rows])
             spread = np.repeat(x, self.dimension + 1, axis=1)
-            spread[own, 1 + rows.start + own] = law.step(z[rows], x, h)[:, 0]
+            spread[own, 1 + rows.start + own] = marginal.step(z[rows], x, h)[:, 0]
             return spread
 
         return self._evaluate(stepped)
 
     def given(self, x: Array) -> dict[str, Array]:
         """Every variable where the random ones take the stacked values x."""
-        return self._evaluate(lambda name, law: x[self.rows[name]])
+        return self._evaluate(lambda name, marginal: x[self.rows[name]])
 
     def scores(self, x: Mapping[str, Array]) -> Array:
         """The z at which the random variables take the values x."""
         parts = []
 
-        def record(name: str, law: Law) -> Array:
-            parts.append(law.to_normal(x[name]))
+        def record(name: str, marginal: Marginal) -> Array:
+            parts.append(marginal.to_normal(x[name]))
             return x[name]
 
         self._evaluate(record)
@@ -166,16 +166,16 @@ class Transform:
         """Without the derived variables on which no random one depends."""
         return self.restrict(self.rows)
 
-    def _evaluate(self, realise: Callable[[str, Law], Array]) -> dict[str, Array]:
+    def _evaluate(self, realise: Callable[[str, Marginal], Array]) -> dict[str, Array]:
         values: dict[str, Array] = {}
         for name, variable in self.variables.items():
             if isinstance(variable, Basic):
-                values[name] = realise(name, variable.law)
+                values[name] = realise(name, variable.marginal)
             elif isinstance(variable, Constant):
                 values[name] = variable.values if np.ndim(variable.values) else np.reshape(variable.values, (1, 1, 1))
             elif isinstance(variable, Conditional):
                 values[name] = realise(
-                    name, variable.make_law(*(self.shaped(each, values) for each in variable.parents))
+                    name, variable.make_marginal(*(self.shaped(each, values) for each in variable.parents))
                 )
             elif isinstance(variable, Derived):
                 result = variable.function(*(self.shaped(each, values) for each in variable.parents))

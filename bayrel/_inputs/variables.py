@@ -9,10 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayrel._dims import Dims, first_where, unlabel
 from bayrel._distributions.base import as_distribution
-from bayrel._distributions.marginals.closed_form import Law
+from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._errors import ModelError
-from bayrel._frame import Frame, first_where, unlabel
 from bayrel._types import Array
 
 
@@ -20,8 +20,8 @@ from bayrel._types import Array
 class Variable:
     """Its arrays have the axes of `elements`, then those of `frame`. Once flattened: (element, 1, member)."""
 
-    frame: Frame = field(default_factory=Frame)
-    elements: Frame = field(default_factory=Frame)
+    batch: Dims = field(default_factory=Dims)
+    elements: Dims = field(default_factory=Dims)
     parents: tuple[str, ...] = ()
     hidden: bool = False
     text: Any = ""
@@ -35,11 +35,11 @@ class Variable:
     def map(self, change: Callable[[Array], Array]) -> Self:
         return self
 
-    def flattened(self, batch: Frame) -> Self:
+    def flattened(self, batch: Dims) -> Self:
         own_axes = len(self.elements.dims)
 
         def flatten(array: Array) -> Array:
-            flat = batch.flatten(array, self.frame)
+            flat = batch.flatten(array, self.batch)
             lead, members = flat.shape[: flat.ndim - 1 - own_axes], flat.shape[-1]
             if any(size > 1 for size in flat.shape[len(lead) : -1]):
                 flat = np.broadcast_to(flat, (*lead, *self.elements.shape, members))
@@ -57,12 +57,12 @@ class Variable:
 class Basic(Variable):
     """A random variable. `correlation` is among its own elements. Samples support its law up to |z| = `reach`."""
 
-    law: Law
+    marginal: Marginal
     correlation: Correlated | None = None
     reach: float = np.inf
 
     def map(self, change: Callable[[Array], Array]) -> Self:
-        return self._with(law=self.law.map(change))
+        return self._with(marginal=self.marginal.map(change))
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Correlated:
     """A matrix with the axes (element, element, *frame). A `kind` of None follows `correlation_kind`."""
 
     matrix: Array
-    frame: Frame
+    batch: Dims
     kind: str | None
 
 
@@ -93,9 +93,9 @@ class Derived(Variable):
 
 @dataclass(frozen=True, kw_only=True)
 class Conditional(Variable):
-    """A random variable whose law is `make_law(*parents)`: one link of the Rosenblatt chain."""
+    """A random variable whose law is `make_marginal(*parents)`: one link of the Rosenblatt chain."""
 
-    make_law: Callable[..., Law]
+    make_marginal: Callable[..., Marginal]
     discrete: bool = False
 
 
@@ -112,8 +112,8 @@ def constant(name: str, value: Any) -> Constant:
         missing = np.isnan(values)
         raise ModelError(f"{name!r} is {first_where(values, missing)}{frame.locate(missing)}. Give it a number.")
     if frame.dims == (name,) and name not in frame.indexes:
-        frame = Frame.of(value.assign_coords({name: values}))  # a sweep labels itself
-    return Constant(frame=frame, values=values)
+        frame = Dims.of(value.assign_coords({name: values}))  # a sweep labels itself
+    return Constant(batch=frame, values=values)
 
 
 def expand(name: str, value: Any) -> Mapping[str, Variable]:
@@ -127,14 +127,14 @@ def expand(name: str, value: Any) -> Mapping[str, Variable]:
         return {name: constant(name, value)}
     if distribution._defect:
         raise ModelError(f"{name!r}: {distribution._defect}")
-    return {name: Basic(frame=distribution._frame, law=distribution._law, text=distribution)}
+    return {name: Basic(batch=distribution._frame, marginal=distribution._law, text=distribution)}
 
 
-def split_elements(variable: Variable, elements: Frame) -> Variable:
+def split_elements(variable: Variable, elements: Dims) -> Variable:
     """A scalar variable with the batch dimensions in `elements` turned into its own axes."""
-    source, frame = variable.frame, variable.frame.without(elements.dims)
+    source, frame = variable.batch, variable.batch.without(elements.dims)
     whole = elements.followed_by(frame)
-    return replace(variable.map(lambda array: whole.embed(array, source)), frame=frame, elements=elements)
+    return replace(variable.map(lambda array: whole.embed(array, source)), batch=frame, elements=elements)
 
 
 def is_random(variable: Variable) -> bool:

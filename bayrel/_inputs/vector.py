@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayrel._dims import Dims, unlabel
 from bayrel._errors import ModelError
-from bayrel._frame import Frame, unlabel
 from bayrel._inputs.variables import Basic, Constant, Correlated, Entry, Variable, expand, split_elements
 
 
@@ -34,7 +34,7 @@ class Vector(Entry):
         if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1:
             value = xr.DataArray(np.asarray(value), dims=dim)
         scalar = expand(name, value)[name]
-        vector = split_elements(scalar, self._elements(name, dim, scalar.frame))
+        vector = split_elements(scalar, self._elements(name, dim, scalar.batch))
         if self._correlation is None:
             return {name: vector}
         if not isinstance(vector, Basic):
@@ -42,18 +42,18 @@ class Vector(Entry):
             raise ModelError(f"{name!r} is {kind}, so it has no correlation. Give it a distribution.")
         return {name: replace(vector, correlation=self._matrix(name, dim, vector.elements))}
 
-    def _elements(self, name: str, dim: str, frame: Frame) -> Frame:
+    def _elements(self, name: str, dim: str, frame: Dims) -> Dims:
         known = [(repr(name), frame.only([dim]))] if dim in frame.sizes else []
         if isinstance(self._labels, int | np.integer):
-            known.append(("its labels", Frame({dim: int(self._labels)})))
+            known.append(("its labels", Dims({dim: int(self._labels)})))
         elif self._labels is not None:
-            known.append(("its labels", Frame({dim: len(self._labels)}, {dim: pd.Index(self._labels)})))
-        elements = Frame.merge(known)
+            known.append(("its labels", Dims({dim: len(self._labels)}, {dim: pd.Index(self._labels)})))
+        elements = Dims.merge(known)
         if not known or elements.size < 1:
             raise ModelError(f"The vector {name!r} has no elements. Name one of {frame.dims} as dim=, or give labels=.")
         return elements
 
-    def _matrix(self, name: str, dim: str, elements: Frame) -> Correlated:
+    def _matrix(self, name: str, dim: str, elements: Dims) -> Correlated:
         given, size, pair = self._correlation, elements.size, (dim, f"{dim}_2")
         if not isinstance(given, xr.DataArray) and np.ndim(given) == 2:
             given = xr.DataArray(np.asarray(given), dims=pair)

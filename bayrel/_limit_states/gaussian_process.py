@@ -19,7 +19,7 @@ _RANGE_SLACK = 0.05
 class Process:
     """A linear trend plus a Gaussian process for asinh(g/scale), which is g near the surface and tame far from it.
 
-    Points are rows. The kernels of an `earlier` fit are where the search for these starts.
+    DesignPoints are rows. The kernels of an `earlier` fit are where the search for these starts.
     """
 
     def __init__(self, x: Array, g: Array, earlier: Process | None = None):

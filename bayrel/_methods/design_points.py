@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
-from bayrel._analysis.result import Result
+from bayrel._analysis.result import ResultBuilder
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.system import Linearised, expandable, modes_of, numbers_a_member
 from bayrel._solvers.design_point.batch import find_design_points
@@ -24,7 +24,7 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
         `n_design_points` counts the modes. In a large batch, a mode more than 1 beyond a draw's nearest may be absent.
     """
     analysis = Analysis(g, inputs)
-    result = Result(analysis, "design_points", {})
+    result = ResultBuilder(analysis, "design_points", {})
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
         beta, alpha, status, system = all_points(analysis, problem)

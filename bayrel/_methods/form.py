@@ -10,13 +10,13 @@ from scipy import special
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import UNDEFINED_NEARER
-from bayrel._analysis.result import Result, flag_attrs
+from bayrel._analysis.result import ResultBuilder, flag_attrs
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.system import modes_of, solve_system
 from bayrel._numerics import normal as _normal
 from bayrel._solvers.design_point.batch import find_design_points
-from bayrel._solvers.design_point.multistart import Found
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.multistart import SearchResult
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.design_point.warm_start import RELEVANT_GAP
 from bayrel._solvers.problem import dot
 from bayrel._types import Array
@@ -40,7 +40,7 @@ def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = Tru
         `importance`. A system has further variables, which the page on systems lists.
     """
     analysis = Analysis(g, inputs)
-    result = Result(analysis, "form", {"search": search})
+    result = ResultBuilder(analysis, "form", {"search": search})
     if analysis.is_system:
         return solve_system(analysis, result, partial(modes_of, search=search), progressbar=progressbar)
 
@@ -52,7 +52,7 @@ def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = Tru
     return result.finish(solved["beta"], solved["status"])
 
 
-def nearest_of(found: Found) -> dict[str, Array]:
+def nearest_of(found: SearchResult) -> dict[str, Array]:
     """Each member's nearest point, and what the others would add to its probability."""
     points, size = found.points, len(found.status)
     beta, alpha, kind = points.padded(size, 1)
@@ -68,9 +68,9 @@ def nearest_of(found: Found) -> dict[str, Array]:
     }  # fmt: skip
 
 
-def add_nearest(result: Result, solved: dict[str, Array]) -> None:
+def add_nearest(result: ResultBuilder, solved: dict[str, Array]) -> None:
     result.add_directions(solved["beta"], solved["alpha"])
-    result.add("surface", solved["kind"], attrs=flag_attrs(Kind))
+    result.add("surface", solved["kind"], attrs=flag_attrs(SurfaceKind))
     result.add("n_design_points", solved["count"])
     result.note_where(
         solved["added"] > _MATTERS,

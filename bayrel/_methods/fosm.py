@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
-from bayrel._analysis.result import Result
+from bayrel._analysis.result import ResultBuilder
 from bayrel._distributions.moments import expansion, moments
 from bayrel._errors import ModelError
 from bayrel._inputs.correlation import Copula
@@ -31,7 +31,7 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
         `beta`, `pf`, `status`, `n_calls`, the first-order `g_mean` and `g_sd`, and `importance` along `input`.
     """
     analysis = Analysis(g, inputs)
-    result = Result(analysis, "fosm", {})
+    result = ResultBuilder(analysis, "fosm", {})
     if analysis.is_system:
         return solve_system(analysis, result, _component, progressbar=progressbar, joint=False)
     solved = analysis.run(_linearise, progressbar=progressbar)
@@ -64,7 +64,7 @@ def _moments(transform: Transform) -> tuple[Array, Array]:
         variable = transform.variables[name]
         if not isinstance(variable, Basic):
             raise ModelError(f"{name!r} depends on other basic variables, so FOSM lacks its moments. Use br.form.")
-        mean[rows], sd[rows] = moments(variable.law)
+        mean[rows], sd[rows] = moments(variable.marginal)
         if not np.all(np.isfinite(sd[rows])):
             raise ModelError(f"{name!r} has no finite variance, which FOSM needs. Use br.form.")
     return mean, sd
@@ -75,7 +75,7 @@ def _with_pearson_factor(transform: Transform) -> Transform:
     if transform.copula is None:
         return transform
     rows, factor = transform.copula.rows, transform.copula.factor
-    parts = [(at, expansion(transform.variables[name].law)[1:]) for name, at in transform.rows.items()]  # type: ignore[attr-defined]
+    parts = [(at, expansion(transform.variables[name].marginal)[1:]) for name, at in transform.rows.items()]  # type: ignore[attr-defined]
     terms = np.zeros((max(len(part) for _, part in parts), transform.dimension, transform.size))
     for at, part in parts:
         terms[: len(part), at] = part

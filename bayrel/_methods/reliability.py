@@ -9,13 +9,13 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.analysis import Analysis
-from bayrel._analysis.bound_problem import BoundProblem, Margin
+from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
 from bayrel._analysis.result import flag_attrs
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
-from bayrel._methods.sampling import GUIDED_MEMBERS_AT_ONCE, Plan
+from bayrel._methods.sampling import GUIDED_MEMBERS_AT_ONCE, SamplingOptions
 from bayrel._methods.system import numbers_a_member
-from bayrel._solvers.sampling.driver import Goal
+from bayrel._solvers.sampling.driver import StoppingRule
 from bayrel._solvers.sampling.fallback import Used, checked_estimate
 from bayrel._solvers.status import Status
 from bayrel._types import Array, Seed
@@ -54,7 +54,7 @@ def reliability(
         The variables of `monte_carlo`, with `beta_form` and `method_used`. With `survived`, pf is P(g ≤ 0 | h > 0),
         and `log_weight` is log P(h > 0), by which every summary and plot reweights the draws.
     """
-    plan = Plan.of(target_cv, max_calls, nan, random_seed)
+    plan = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
     analysis = Analysis(g, inputs, also=None if survived is None else {"survived": survived}, sampling=True)
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
@@ -68,7 +68,7 @@ def reliability(
 
 
 def _estimate(
-    analysis: Analysis, problem: BoundProblem, plan: Plan, goal: Goal, sampled: BoundProblem
+    analysis: Analysis, problem: BoundProblem, plan: SamplingOptions, goal: StoppingRule, sampled: BoundProblem
 ) -> dict[str, Array]:
     beta, alpha, system = np.full((1, problem.size), np.nan), None, None
     if not analysis.discrete:
@@ -79,11 +79,11 @@ def _estimate(
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Survival(Margin):
+class _Survival(BoundLimitState):
     """≤ 0 where `h` is positive and `g`, if given, is not. `nan` stands in for either where it is undefined."""
 
-    h: Margin
-    g: Margin | None = None
+    h: BoundLimitState
+    g: BoundLimitState | None = None
     nan: float = np.nan
 
     @property
@@ -99,17 +99,17 @@ class _Survival(Margin):
         # What did not survive is ruled out, whether or not g is defined there.
         return np.where(lost > 0, np.fmax(g, lost), np.maximum(g, lost)), messages | more
 
-    def _scaled(self, margin: Margin, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
+    def _scaled(self, margin: BoundLimitState, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
         values, messages = margin(arguments)
         scale = 1.0 if margin.gate else next(iter(margin.scales.values()), 1.0)
         return np.where(np.isnan(values), self.nan, values / scale), messages
 
 
-def _given_survival(analysis: Analysis, problem: BoundProblem, plan: Plan) -> dict[str, Array]:
-    def probability(g: Margin | None, share: float, max_calls: float) -> dict[str, Array]:
+def _given_survival(analysis: Analysis, problem: BoundProblem, plan: SamplingOptions) -> dict[str, Array]:
+    def probability(g: BoundLimitState | None, share: float, max_calls: float) -> dict[str, Array]:
         margin = _Survival({}, h=analysis.margins["survived"], g=g)
         sampled = replace(problem, margin=replace(margin, nan=plan.filled(problem).nan))
-        goal = Goal(share * plan.goal.target_cv, max_calls)
+        goal = StoppingRule(share * plan.goal.target_cv, max_calls)
         return _estimate(analysis, replace(problem, margin=margin), plan, goal, sampled)
 
     alone = probability(None, _SURVIVAL_SHARE, plan.goal.max_calls / 2)

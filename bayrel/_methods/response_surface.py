@@ -10,16 +10,16 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
-from bayrel._analysis.result import Result
+from bayrel._analysis.result import ResultBuilder
 from bayrel._errors import check_count, check_positive
 from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.transform import Transform
 from bayrel._methods.system import Component, solve_system
 from bayrel._numerics.roots import damping
-from bayrel._solvers.design_point.multistart import search_widely
+from bayrel._solvers.design_point.multistart import multistart_search
 from bayrel._solvers.design_point.optimality import validate
-from bayrel._solvers.design_point.points import Kind
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.points import SurfaceKind
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import axis_offsets, dot, norm, wide_gradient
 from bayrel._solvers.status import Status
 from bayrel._types import Array
@@ -61,7 +61,7 @@ def response_surface(
         "fits": check_count("max_iterations", max_iterations, 2),
     }
     analysis = Analysis(g, inputs)
-    result = Result(analysis, "response_surface", options)
+    result = ResultBuilder(analysis, "response_surface", options)
 
     def iterate(problem: BoundProblem) -> dict[str, Array]:
         return _iterate(problem, **options)
@@ -133,12 +133,12 @@ def _iterate(problem: BoundProblem, *, spread: float, cross_terms: bool, fits: i
     for fit in range(fits):
         part = problem.take(going)
         surface = _fit(part, u, max(spread / 2**fit, min(spread, _NARROWEST)), cross_terms)
-        point = descend(surface, u)
+        point = sqp(surface, u)
         valid = validate(surface, point[point.settled], np.where(point.beta < 0, -1.0, 1.0)).points
         saddles = np.setdiff1d(point.owner, valid.owner)
-        point.settle(saddles, np.nan, np.nan, Kind.UNSETTLED)
+        point.settle(saddles, np.nan, np.nan, SurfaceKind.UNSETTLED)
         if len(lost := np.flatnonzero(~point.settled & np.isfinite(surface.linear).all(axis=0))):
-            found = search_widely(surface.take(lost), surface.take(lost).value(0 * u[:, None, lost])[0]).points
+            found = multistart_search(surface.take(lost), surface.take(lost).value(0 * u[:, None, lost])[0]).points
             found = found[found.ranks() == 0]
             point.replace(lost[found.owner], found)
         # A quadratic that never reaches zero still shows, by its tangent plane, where to fit the next one.

@@ -7,11 +7,11 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
+from bayrel._dims import Dims
 from bayrel._errors import ModelError
-from bayrel._frame import Frame
 from bayrel._methods.form import nearest_of
 from bayrel._solvers.design_point.batch import find_design_points
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._types import Array
 
 _ASTRIDE = 0.01
@@ -28,7 +28,7 @@ def nearest_points(
 
     def recall(problem: BoundProblem) -> dict[str, Array]:
         own = {name: values[..., problem.members] for name, values in known.items()}
-        at = np.flatnonzero(own["kind"] == Kind.SMOOTH)
+        at = np.flatnonzero(own["kind"] == SurfaceKind.SMOOTH)
         line = own["alpha"][:, None] * (own["beta"] + np.array([[-_ASTRIDE], [_ASTRIDE]]))
         before, beyond = problem.take(at).value(line[..., at]) if len(at) else np.zeros((2, 0))
         if np.any((before <= 0) | (beyond > 0)):
@@ -41,11 +41,11 @@ def nearest_points(
 def _flattened(analysis: Analysis, form: xr.Dataset) -> dict[str, Array]:
     if not isinstance(form, xr.Dataset) or form.attrs.get("method") != "form" or "surface" not in form:
         raise ModelError(f"form= is not the result of br.form on a single limit state. {_REMEDY}")
-    whole, used, frame = analysis.inputs._transform, analysis.transform, analysis.frame
-    own = Frame.of(form["beta"])
+    whole, used, frame = analysis.inputs._transform, analysis.transform, analysis.batch
+    own = Dims.of(form["beta"])
     if set(own.dims) != set(frame.dims) or list(form["input"].values) != whole.labels:
         raise ModelError(f"form= has other dimensions or variables than the inputs. {_REMEDY}")
-    Frame.merge([("the inputs", frame), ("form=", own)])
+    Dims.merge([("the inputs", frame), ("form=", own)])
     names = {"beta": "beta", "alpha": "alpha", "kind": "surface", "status": "status", "count": "n_design_points"}
     flat = {}
     for key, name in names.items():

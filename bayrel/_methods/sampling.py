@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
-from bayrel._analysis.result import Result
+from bayrel._analysis.result import ResultBuilder
 from bayrel._errors import check_choice, check_count, check_probability
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
@@ -20,7 +20,7 @@ from bayrel._solvers.sampling import driver as _sampling
 from bayrel._solvers.sampling import importance as _importance
 from bayrel._solvers.sampling import line as _lines
 from bayrel._solvers.sampling import subset as _subset
-from bayrel._solvers.sampling.driver import Estimate, Goal
+from bayrel._solvers.sampling.driver import Estimate, StoppingRule
 from bayrel._solvers.sampling.importance import Modes
 from bayrel._types import Array, Seed
 
@@ -31,18 +31,18 @@ _WORTH_A_WORD = 1e-6
 
 
 @dataclass(frozen=True)
-class Plan:
+class SamplingOptions:
     """The options that all samplers share, checked. A seed is made up if none is given, so that it can be recorded."""
 
-    goal: Goal
+    goal: StoppingRule
     rng: np.random.Generator
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, target_cv: float, max_calls: int, nan: str | None, random_seed: Seed) -> Plan:
+    def of(cls, target_cv: float, max_calls: int, nan: str | None, random_seed: Seed) -> SamplingOptions:
         check_probability("target_cv", target_cv)
         check_choice("nan", nan, _NAN_AS)
-        goal = Goal(target_cv, check_count("max_calls", max_calls, 100))
+        goal = StoppingRule(target_cv, check_count("max_calls", max_calls, 100))
         if random_seed is None or isinstance(random_seed, np.random.Generator):
             random_seed = int(np.random.default_rng(random_seed).integers(2**32))
         seed = check_count("random_seed", random_seed, 0)
@@ -55,7 +55,7 @@ class Plan:
 
     def finish(self, analysis: Analysis, method: str, solved: dict[str, Array], **flags: Any) -> xr.Dataset:
         """`flags` holds the attributes of further variables in `solved`."""
-        result, target = Result(analysis, method, self.options), self.goal.target_cv
+        result, target = ResultBuilder(analysis, method, self.options), self.goal.target_cv
         beta, cv, status, undefined = (solved.pop(name) for name in ("beta", "cv", "status", "undefined"))
         result.add("pf_cv", cv)
         result.add("pf_upper", solved.pop("upper"))
@@ -75,7 +75,9 @@ class Plan:
         return result.finish(beta, status)
 
 
-def _unguided(sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: Plan, progressbar: bool) -> xr.Dataset:
+def _unguided(
+    sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: SamplingOptions, progressbar: bool
+) -> xr.Dataset:
     analysis = Analysis(g, inputs, sampling=True)
     solved = analysis.run(
         lambda problem: vars(sampler(plan.filled(problem), plan.goal, plan.rng)),
@@ -85,7 +87,9 @@ def _unguided(sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: Pl
     return plan.finish(analysis, sampler.__name__, solved)
 
 
-def _guided(sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: Plan, progressbar: bool) -> xr.Dataset:
+def _guided(
+    sampler: Callable[..., Estimate], g: Any, inputs: Inputs, plan: SamplingOptions, progressbar: bool
+) -> xr.Dataset:
     analysis = Analysis(g, inputs)
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
@@ -127,7 +131,9 @@ def monte_carlo(
         `beta`, `pf`, `status`, `n_calls`, `pf_cv`, and `pf_upper`, the upper end of a 95 % interval. Where no sample
         failed, `pf` is 0, `beta` is NaN, and `pf_upper` is all that is known.
     """
-    return _unguided(_sampling.monte_carlo, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar)
+    return _unguided(
+        _sampling.monte_carlo, g, inputs, SamplingOptions.of(target_cv, max_calls, nan, random_seed), progressbar
+    )
 
 
 def importance_sampling(
@@ -145,7 +151,11 @@ def importance_sampling(
     The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
     """
     return _guided(
-        _importance.importance_sampling, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar
+        _importance.importance_sampling,
+        g,
+        inputs,
+        SamplingOptions.of(target_cv, max_calls, nan, random_seed),
+        progressbar,
     )
 
 
@@ -163,7 +173,9 @@ def line_sampling(
 
     The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
     """
-    return _guided(_lines.line_sampling, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar)
+    return _guided(
+        _lines.line_sampling, g, inputs, SamplingOptions.of(target_cv, max_calls, nan, random_seed), progressbar
+    )
 
 
 def subset_simulation(
@@ -180,4 +192,6 @@ def subset_simulation(
 
     The arguments and the result are those of `monte_carlo`.
     """
-    return _unguided(_subset.subset_simulation, g, inputs, Plan.of(target_cv, max_calls, nan, random_seed), progressbar)
+    return _unguided(
+        _subset.subset_simulation, g, inputs, SamplingOptions.of(target_cv, max_calls, nan, random_seed), progressbar
+    )

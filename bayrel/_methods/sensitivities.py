@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
-from bayrel._analysis.result import Result
-from bayrel._distributions.marginals.closed_form import Law
+from bayrel._analysis.result import ResultBuilder
+from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._distributions.moments import moments, with_moments
 from bayrel._errors import ModelError
 from bayrel._inputs.correlation import build_copula
@@ -18,7 +18,7 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic, Constant
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import norm, wide_gradient
 from bayrel._types import Array
 
@@ -48,7 +48,10 @@ def sensitivities(
     analysis = Analysis(g, inputs)
     if analysis.is_system:
         raise ModelError("Sensitivities belong to one limit state. Give a component, or sweep the system with br.form.")
-    result, locate = Result(analysis, "sensitivities", {"search": search}), nearest_points(analysis, form, search)
+    result, locate = (
+        ResultBuilder(analysis, "sensitivities", {"search": search}),
+        nearest_points(analysis, form, search),
+    )
     # Others were computed from these beforehand, and would not follow them.
     built_in = {
         name for each in analysis.transform.variables.values() if isinstance(each, Constant) for name in each.parents
@@ -56,7 +59,9 @@ def sensitivities(
     constants = {
         name: each
         for name, each in analysis.transform.variables.items()
-        if isinstance(each, Constant) and not each.hidden and name not in {*built_in, *analysis.inputs._origin.fixed}
+        if isinstance(each, Constant)
+        and not each.hidden
+        and name not in {*built_in, *analysis.inputs._origin.read_only}
     }
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
@@ -78,7 +83,7 @@ def sensitivities(
 
 def _by_constants(problem: BoundProblem, names: list[str], point: dict[str, Array]) -> Iterator[Array]:
     """dβ/dc = (∂G/∂c)/|∇G| at the design point."""
-    at = np.flatnonzero(point["kind"] == Kind.SMOOTH)
+    at = np.flatnonzero(point["kind"] == SurfaceKind.SMOOTH)
     part, u = problem.take(at), (point["beta"] * point["alpha"])[:, at]
     slope = norm(wide_gradient(part, u, _STEP)[1]) if names and len(at) else np.nan
     for name in names:
@@ -108,26 +113,26 @@ def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Arr
         variable = transform.variables[name]
         if not isinstance(variable, Basic):
             continue
-        law, step = variable.law, _STEP * moments(variable.law)[1]
-        up, down = (_moved(law, which, sign * step).from_normal(z[rows]) for sign in (1, -1))
-        stretch = (law.from_normal(z[rows] + _STEP) - law.from_normal(z[rows] - _STEP)) / (2 * _STEP)
+        marginal, step = variable.marginal, _STEP * moments(variable.marginal)[1]
+        up, down = (_moved(marginal, which, sign * step).from_normal(z[rows]) for sign in (1, -1))
+        stretch = (marginal.from_normal(z[rows] + _STEP) - marginal.from_normal(z[rows] - _STEP)) / (2 * _STEP)
         result[rows] = (np.where(slope[rows] == 0, 0.0, -slope[rows] * (up - down) / stretch) / (2 * step))[:, 0]
         for element, label in enumerate(variable.labels(name)):
             if label in pearson:
                 own = step * (np.arange(rows.stop - rows.start) == element)[:, None, None]
-                up, down = (_spread(analysis, name, _moved(law, which, sign * own), slope) for sign in (1, -1))
+                up, down = (_spread(analysis, name, _moved(marginal, which, sign * own), slope) for sign in (1, -1))
                 result[rows.start + element] -= 0.5 * beta * (up - down) / (2 * own[element, 0])
     return result
 
 
-def _moved(law: Law, which: int, step: Array) -> Law:
-    mean, sd = moments(law)
-    return with_moments(law, mean + step, sd) if which == 0 else with_moments(law, mean, sd + step)
+def _moved(marginal: Marginal, which: int, step: Array) -> Marginal:
+    mean, sd = moments(marginal)
+    return with_moments(marginal, mean + step, sd) if which == 0 else with_moments(marginal, mean, sd + step)
 
 
-def _spread(analysis: Analysis, name: str, law: Law, slope: Array) -> Array:
+def _spread(analysis: Analysis, name: str, marginal: Marginal, slope: Array) -> Array:
     """sᵀRs, with the Nataf model solved again for one changed law."""
     whole = analysis.inputs._transform
-    variables = {**whole.variables, name: replace(whole.variables[name], law=law)}  # type: ignore[call-arg]
-    copula = build_copula(analysis.inputs._pairs, variables, analysis.frame)
+    variables = {**whole.variables, name: replace(whole.variables[name], marginal=marginal)}  # type: ignore[call-arg]
+    copula = build_copula(analysis.inputs._pairs, variables, analysis.batch)
     return norm(replace(whole, copula=copula).restrict(analysis.transform.variables).pull_back(slope))[0] ** 2

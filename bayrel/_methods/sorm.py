@@ -9,13 +9,13 @@ import xarray as xr
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import MISFIT
-from bayrel._analysis.result import Result, flag_attrs
+from bayrel._analysis.result import ResultBuilder, flag_attrs
 from bayrel._errors import ModelError, check_choice
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
 from bayrel._methods.system import Component, modes_of, solve_system
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.second_order import formulas as _sorm
 from bayrel._solvers.second_order.zhao_ono import Branch, zhao_ono
 from bayrel._solvers.status import Status
@@ -51,7 +51,7 @@ def sorm(
     """
     check_choice("method", method, (*_sorm.FORMULAS, "zhao-ono"))
     analysis = Analysis(g, inputs)
-    result = Result(analysis, "sorm", {"method": method, "search": search})
+    result = ResultBuilder(analysis, "sorm", {"method": method, "search": search})
     if analysis.is_system:
         if form is not None:
             raise ModelError("The FORM result of a system does not hold all its design points. Leave out form=.")
@@ -80,11 +80,11 @@ def sorm(
 
 def _second_order(problem: BoundProblem, beta: Array, alpha: Array, kind: Array, method: str) -> dict[str, Array]:
     tangents = problem.dimension - 1
-    kind = kind if tangents else np.minimum(kind, Kind.SMOOTH)
+    kind = kind if tangents else np.minimum(kind, SurfaceKind.SMOOTH)
     if method == "zhao-ono":
         solved = zhao_ono(problem, beta, alpha, kind)
         solved["curvature"] = np.repeat(solved.pop("curvature_sum")[None], tangents, axis=0) / max(tangents, 1)
-        unfit = [np.isin(kind, (Kind.CORNER, Kind.JUMP)), solved["branch"] == Branch.NONE]
+        unfit = [np.isin(kind, (SurfaceKind.CORNER, SurfaceKind.JUMP)), solved["branch"] == Branch.NONE]
         causes = [Status.NOT_SMOOTH, Status.POOR_FIT]
     else:
         matrix, departure = _sorm.tangent_hessian(problem, beta * alpha, alpha, kind)

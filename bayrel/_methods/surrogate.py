@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayrel._analysis.analysis import Analysis
-from bayrel._analysis.bound_problem import BoundProblem, Ledger, Margin
+from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem, CallLog
 from bayrel._errors import ModelError, check_count, check_positive, warn
 from bayrel._inputs.inputs import Inputs
 from bayrel._limit_states.evaluation.evaluator import Evaluator
 from bayrel._limit_states.gaussian_process import Process, Surrogate, as_rows
 from bayrel._progress import progress
 from bayrel._solvers.design_point.batch import find_design_points
-from bayrel._solvers.design_point.points import Points
+from bayrel._solvers.design_point.points import DesignPoints
 from bayrel._solvers.design_point.warm_start import RELEVANT_GAP
 from bayrel._solvers.problem import dot, norm, unit, wide_gradient
 from bayrel._types import Array, Seed
@@ -59,7 +59,7 @@ def surrogate(
     budget = check_count("max_calls", max_calls, 2 * first + 10)
     checks, each_round = max(int(_CHECK_SHARE * budget), 4), max(int(_ROUND_SHARE * budget), 4)
     with np.errstate(all="ignore"), progress(budget, "calls", progressbar) as bar:
-        analysis.ledger.on_call = bar.advance
+        analysis.call_log.on_call = bar.advance
         training.learn(training.scattered(max(first, budget // 8)))
         quiet = 0
         while quiet < _QUIET_ROUNDS and (room := min(each_round, budget - checks - training.calls)) > 0:
@@ -74,7 +74,7 @@ def surrogate(
         found = f"misses β by up to {fitted.error:.2g}" if len(errors) else "has no design point at which to check it"
         fitted._notes.append(f"The surrogate {found}. Raise max_calls, or use the true g.")
     if training.undefined:
-        reason = next(iter(analysis.ledger.messages), "NaN")
+        reason = next(iter(analysis.call_log.messages), "NaN")
         fitted._notes.append(
             f"g gave no value at {training.undefined} points ({reason}), and the surrogate smooths over them."
         )
@@ -96,55 +96,55 @@ class _Training:
 
     @property
     def calls(self) -> int:
-        return int(self._analysis.ledger.calls.sum())
+        return int(self._analysis.call_log.calls.sum())
 
     @property
     def undefined(self) -> int:
         return int(np.sum(~np.isfinite(np.concatenate(self._g))))
 
-    def scattered(self, count: int) -> Points:
-        n, size = self._analysis.transform.dimension, self._analysis.frame.size
+    def scattered(self, count: int) -> DesignPoints:
+        n, size = self._analysis.transform.dimension, self._analysis.batch.size
         u = self._rng.standard_normal((n, count)) * min(_FIRST_SPREAD, np.sqrt(1 + 12 / n))
-        return Points.unsettled(u).owned_by(self._rng.integers(size, size=count))
+        return DesignPoints.unsettled(u).owned_by(self._rng.integers(size, size=count))
 
-    def _rows(self, points: Points) -> Array:
+    def _rows(self, points: DesignPoints) -> Array:
         transform = self._analysis.transform.take(points.owner)
         values = transform.physical(transform.correlate(points.u[:, None]))
         return as_rows(transform.arguments(self._names, values, 1), self._shapes)
 
-    def _true(self, points: Points) -> Array:
+    def _true(self, points: DesignPoints) -> Array:
         return self._analysis.problem.take(points.owner).value(points.u[:, None])[0]
 
     def _stand_in(self) -> BoundProblem:
-        margin = Margin({"g": Evaluator(self.surrogate, self._names)})
-        return replace(self._analysis.problem, margin=margin, ledger=Ledger(self._analysis.frame.size))
+        margin = BoundLimitState({"g": Evaluator(self.surrogate, self._names)})
+        return replace(self._analysis.problem, margin=margin, call_log=CallLog(self._analysis.batch.size))
 
-    def learn(self, points: Points, values: Array = None) -> None:
+    def learn(self, points: DesignPoints, values: Array = None) -> None:
         self._x.append(self._rows(points))
         self._g.append(self._true(points) if values is None else values)
         x, g = np.concatenate(self._x), np.concatenate(self._g)
         usable = np.isfinite(g) & np.isfinite(x).all(axis=1)
         if usable.sum() < self.width + 2:
-            reason = next(iter(self._analysis.ledger.messages), "NaN")
+            reason = next(iter(self._analysis.call_log.messages), "NaN")
             raise ModelError(
                 f"g gave a value at only {usable.sum()} of {len(g)} points ({reason}). Mend g, or bound the inputs."
             )
         self._process = Process(x[usable], g[usable], self._process)
         self.surrogate = Surrogate(self._process, self._shapes, self._extremes)
 
-    def _design_points(self, most: int) -> Points:
-        size = self._analysis.frame.size
+    def _design_points(self, most: int) -> DesignPoints:
+        size = self._analysis.batch.size
         members = np.sort(self._rng.choice(size, min(size, most), replace=False))
         points = find_design_points(self._stand_in().take(members)).points
         return points[points.gaps(len(members)) < RELEVANT_GAP].owned_by(members)
 
-    def _around(self, centres: Points, count: int) -> Points:
+    def _around(self, centres: DesignPoints, count: int) -> DesignPoints:
         """Along the tangent planes, where samplers will ask about g."""
         chosen = centres[self._rng.integers(len(centres), size=count)]
         move = self._rng.standard_normal(chosen.u.shape) * self._rng.uniform(0, 1.2, count)
         return replace(chosen, u=chosen.u + move - 0.8 * chosen.alpha * dot(chosen.alpha, move))
 
-    def _errors(self, points: Points, true: Array) -> Array:
+    def _errors(self, points: DesignPoints, true: Array) -> Array:
         """A change in g moves the surface by that change over the slope."""
         value, gradient = wide_gradient(self._stand_in().take(points.owner), points.u, 0.01)
         return (np.abs(true - value) / norm(gradient))[np.isfinite(true)]
@@ -160,7 +160,7 @@ class _Training:
             else self._rng.uniform(3, 8, len(wide))
         )
         wide = replace(wide, u=unit(wide.u)[0] * radius)
-        candidates = Points.join(centres, self._around(centres, _CANDIDATES), wide) if len(centres) else wide
+        candidates = DesignPoints.join(centres, self._around(centres, _CANDIDATES), wide) if len(centres) else wide
         chosen = candidates[self._process.most_telling(self._rows(candidates), count)]
         true = self._true(chosen)
         errors = self._errors(chosen[chosen.settled], true[chosen.settled]) if chosen.settled.any() else np.ones(1)
@@ -174,5 +174,5 @@ class _Training:
             return np.zeros(0)
         chosen = centres[np.argsort(centres.beta)[np.unique(np.linspace(0, len(centres) - 1, count).astype(int))]]
         if len(chosen) < count // 3:
-            chosen = Points.join(chosen, self._around(centres, count // 3 - len(chosen)))
+            chosen = DesignPoints.join(chosen, self._around(centres, count // 3 - len(chosen)))
         return self._errors(chosen, self._true(chosen))

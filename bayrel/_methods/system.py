@@ -12,7 +12,7 @@ from scipy import special
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import LEFT_OUT, MISFIT, UNDEFINED_NEARER
-from bayrel._analysis.result import Result
+from bayrel._analysis.result import ResultBuilder
 from bayrel._errors import ModelError
 from bayrel._limit_states.systems import MOST_CUT_SETS, MOST_IN_A_CUT_SET, Gate
 from bayrel._solvers.design_point.batch import find_design_points
@@ -146,7 +146,7 @@ def numbers_a_member(analysis: Analysis) -> int:
 
 def solve_system(
     analysis: Analysis,
-    result: Result,
+    result: ResultBuilder,
     solve: Callable[[BoundProblem], Component],
     *,
     progressbar: bool,

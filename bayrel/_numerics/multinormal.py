@@ -136,7 +136,7 @@ def integrate(
 ) -> Array:
     """Means over the unit cube, from those of `f(members, uniform)`, which are shaped (member, output, scramble).
 
-    Points are added until the first output has the standard error `allowed`, or `PRECISION` of its value. `jump` is,
+    DesignPoints are added until the first output has the standard error `allowed`, or `PRECISION` of its value. `jump` is,
     for each member, the height of a step in it that few points could all miss. `width` is f's numbers a point.
     """
     going, result = np.arange(len(jump)), np.zeros((0, 0))

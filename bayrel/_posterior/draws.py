@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
+from bayrel._dims import DRAW_DIMS
 from bayrel._errors import ModelError, unknown_name
-from bayrel._frame import DRAW_DIMS
 from bayrel._posterior.arviz_compat import diagnose, groups_of
 from bayrel._types import Array
 

@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayrel._dims import Dims
 from bayrel._distributions.fitting import FAMILY_NAMES, admits, fit_marginal
-from bayrel._distributions.marginals.pymc_only import StackedLaw
+from bayrel._distributions.marginals.pymc_only import StackedMarginal
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
-from bayrel._frame import Frame
 from bayrel._inputs.correlation import Pairs, matrix_pairs
 from bayrel._inputs.inputs import Inputs
-from bayrel._inputs.provenance import Origin
+from bayrel._inputs.provenance import Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes
 from bayrel._types import Array
@@ -68,7 +68,9 @@ def from_draws(
             raise unknown_name("The variable", name, dataset.data_vars)
     fitted = fit_draws({name: dataset[name] for name in names}, families)
     notes = (quality_notes(draws, dataset, names) if group == "posterior" else []) + fitted.notes
-    inputs = Inputs._assemble(fitted.variables, fitted.pairs, "normal", Origin(notes=tuple(notes), fit=fitted.report))
+    inputs = Inputs._assemble(
+        fitted.variables, fitted.pairs, "normal", Provenance(notes=tuple(notes), fit=fitted.report)
+    )
     warn(notes)
     return inputs
 
@@ -99,7 +101,7 @@ def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] |
             _check_continuous(label, x, family)
             with np.errstate(all="ignore"):
                 fits.append(fit_marginal(x, effective, family))
-                scores.append(np.clip(fits[-1].law.to_normal(x), -8, 8))
+                scores.append(np.clip(fits[-1].marginal.to_normal(x), -8, 8))
             distance = np.max(np.abs(np.sort(special.ndtr(scores[-1])) - (np.arange(len(x)) + 0.5) / len(x)))
             report[label] = {"family": fits[-1].family, "law": str(fits[-1]), "ks_distance": distance, "ess": effective}
             if distance > max(_DISTANCE_FLOOR, _DISTANCE_NOISE / np.sqrt(effective)):
@@ -110,7 +112,7 @@ def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] |
         worst = max(report[label]["ks_distance"] for label in labels)
         described = str(fits[0]) if len(fits) == 1 else ", ".join(dict.fromkeys(fit.family for fit in fits))
         variables[name] = Basic(
-            law=StackedLaw(tuple(fit.law for fit in fits)) if elements.dims else fits[0].law,
+            marginal=StackedMarginal(tuple(fit.marginal for fit in fits)) if elements.dims else fits[0].marginal,
             elements=elements,
             text=f"{described}, fitted to {values.shape[1]} draws (KS distance {worst:.3f})",
             reach=_TRUSTED_BEYOND - special.ndtri(1 / values.shape[1]),
@@ -128,11 +130,11 @@ def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] |
     return Fitted(variables, pairs, table, notes, np.array(scores))
 
 
-def _columns(name: str, array: xr.DataArray) -> tuple[Frame, Array]:
+def _columns(name: str, array: xr.DataArray) -> tuple[Dims, Array]:
     dims = draw_dims(array) or ([str(array.dims[0])] if array.ndim == 1 else [])
     if array.dtype.kind not in "fiub":
         raise ModelError(f"{name!r} is not numeric. Leave it out with var_names=.")
-    elements = Frame.of(array).without(dims)
+    elements = Dims.of(array).without(dims)
     values = array.transpose(*elements.dims, *dims).values.astype(float).reshape(elements.size, -1)
     if values.shape[1] < _FEWEST_DRAWS:
         raise ModelError(f"{name!r} has {values.shape[1]} draws. Give at least {_FEWEST_DRAWS}, along chain and draw.")
@@ -170,5 +172,5 @@ def _copula(labels: list[str], scores: Array) -> tuple[list[Pairs], Array]:
         rest = (z[others] - matrix[at, others, None] * own) / np.sqrt(1 - matrix[at, others, None] ** 2)
         scatter = (rest**2 - 1) / np.sqrt(2)
         misfit[at, others] = np.max(np.abs([rest @ bend, scatter @ own, scatter @ bend]), axis=0) / z.shape[1]
-    pairs = matrix_pairs(labels, matrix, Frame(), "normal")
+    pairs = matrix_pairs(labels, matrix, Dims(), "normal")
     return [pairs] if pairs.first else [], np.maximum(misfit, misfit.T)

@@ -11,7 +11,7 @@ from bayrel._analysis.result import provenance
 from bayrel._errors import warn
 from bayrel._numerics import normal as _normal
 from bayrel._posterior.arviz_compat import pareto_k
-from bayrel._reporting.weighted_draws import Sample, as_result
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result
 from bayrel._types import Array
 
 # pf is bounded, so a large k alone is no fault: the MCSE misleads only while few draws carry the mean.
@@ -30,7 +30,7 @@ def predictive(result: Any) -> xr.Dataset:
         approximation μ/√(1 + σ²) from the mean and sd of β. `effective_draws` is what the weights leave of the draws.
     """
     result = as_result(result)
-    sample = Sample.of(result)
+    sample = WeightedDraws.of(result)
     values, notes = predictive_values(result, sample)
     warn(notes)
     return xr.Dataset(
@@ -39,7 +39,9 @@ def predictive(result: Any) -> xr.Dataset:
 
 
 @np.errstate(all="ignore")
-def predictive_values(result: xr.Dataset, sample: Sample, own: bool = True) -> tuple[dict[str, Array], list[str]]:
+def predictive_values(
+    result: xr.Dataset, sample: WeightedDraws, own: bool = True
+) -> tuple[dict[str, Array], list[str]]:
     """For a sample of indices. Unless they are the result's `own` β, its sampling errors do not apply."""
 
     def extra(name: str, default: float) -> Array:
@@ -81,7 +83,7 @@ def predictive_values(result: xr.Dataset, sample: Sample, own: bool = True) -> t
     return values, notes
 
 
-def draw_notes(sample: Sample) -> list[str]:
+def draw_notes(sample: WeightedDraws) -> list[str]:
     """What any summary of this sample has to mention: failed draws first, then uneven weights."""
     notes, failed = [], ~np.isfinite(sample.values)
     if failed.any():

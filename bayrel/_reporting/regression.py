@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, unknown_name, warn
-from bayrel._frame import DRAW_DIMS, Frame
 from bayrel._inputs.variables import Variable
 from bayrel._posterior.draws import as_draws, rank_scores
-from bayrel._reporting.weighted_draws import Sample
+from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._types import Array
 
 _DRAWS_A_TERM, _MOST_TERMS = 25, 60
@@ -22,7 +22,7 @@ _FEWEST_TO_TELL, _BY_CHANCE = 200, 4.0
 
 def parameter_groups(
     idata: Any,
-    sample: Sample,
+    sample: WeightedDraws,
     var_names: Sequence[str] | Mapping[str, Sequence[str]] | None,
     group: str = "posterior",
     check: bool = True,
@@ -33,7 +33,7 @@ def parameter_groups(
         raise ModelError("The result has no draws. Solve it with inputs from a posterior.")
     try:
         draws = draws.sel({dim: index for dim, index in sample.draws.indexes.items() if dim != "sample"})
-        Frame.merge([("the result", sample.draws), ("idata", Frame.of(draws))])
+        Dims.merge([("the result", sample.draws), ("idata", Dims.of(draws))])
     except (KeyError, IndexError, ValueError) as error:
         raise ModelError(
             "The result's draws are not among those of idata. Give the idata that it came from."
@@ -48,7 +48,7 @@ def parameter_groups(
         if name not in usable:
             raise unknown_name("The parameter", name, usable)
         array = draws[name].transpose(..., *sample.draws.dims)
-        labels = Variable(elements=Frame.of(array).without(DRAW_DIMS)).labels(name)
+        labels = Variable(elements=Dims.of(array).without(DRAW_DIMS)).labels(name)
         if not np.all(np.isfinite(array.values)):
             raise ModelError(f"The draws of {name!r} are not all finite. Leave it out of var_names.")
         return dict(zip(labels, array.values.reshape(-1, 1, sample.draws.size).astype(float), strict=True))
@@ -73,7 +73,7 @@ def parameter_groups(
     return groups
 
 
-def unrelated_notes(sample: Sample, parameters: list[Array]) -> list[str]:
+def unrelated_notes(sample: WeightedDraws, parameters: list[Array]) -> list[str]:
     """Draws of another run have the same labels. Only their lack of any bearing on the result gives them away."""
     values = np.nan_to_num(sample.values[np.argmax([len(np.unique(each)) for each in sample.values])])
     if len(values) < _FEWEST_TO_TELL or np.ptp(values) < 1e-9 * np.abs(values).max() or not parameters:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, check_target, warn
-from bayrel._frame import DRAW_DIMS, Frame
 from bayrel._posterior.arviz_compat import groups_of, with_groups
 from bayrel._posterior.draws import as_draws
 from bayrel._reporting.predictive import draw_notes, predictive_values
-from bayrel._reporting.weighted_draws import Sample, as_result
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result
 
 INDICES = ("beta", "beta_form", "component_beta", "component_beta_form")
 
@@ -43,7 +43,7 @@ def summarise(
     check_target(target)
     names, tables, notes = [var_names] if isinstance(var_names, str) else list(var_names), [], []
     for name in names:
-        sample = Sample.of(result, name)
+        sample = WeightedDraws.of(result, name)
         (mean, sd), (lower, _, upper) = sample.moments(), sample.interval(ci_prob)
         columns = {"mean": mean, "sd": sd, "ci_lower": lower, "ci_upper": upper}
         columns |= {"ess_bulk": sample.diagnostic("ess"), "r_hat": sample.diagnostic("rhat")}
@@ -54,7 +54,7 @@ def summarise(
             if target is not None:
                 columns["p_below_target"] = sample.share_below(target)
         else:
-            notes += draw_notes(Sample.of(result))
+            notes += draw_notes(WeightedDraws.of(result))
         if name == "beta" and "form_is_enough" in result:
             columns["form_is_enough"] = np.sum(sample.weights * sample.flat(result["form_is_enough"]), axis=1)
         columns["n_failed"] = np.sum(~np.isfinite(sample.values), axis=1)
@@ -74,13 +74,13 @@ def compare(results: Mapping[Any, Any], target: float | None = None, *, ci_prob:
     tables, notes = [], []
     for name, result in named_results(results).items():
         table, own = summarise(result, target, "beta", ci_prob)
-        tables.append(table.set_axis(row_names(name, Sample.of(result))))
+        tables.append(table.set_axis(row_names(name, WeightedDraws.of(result))))
         notes += [f"{name}: {note}" for note in own]
     warn(notes)
     return pd.concat(tables)
 
 
-def row_names(name: str, sample: Sample) -> list[str]:
+def row_names(name: str, sample: WeightedDraws) -> list[str]:
     return [f"{name}, {title}" if title else name for title in sample.titles()]
 
 
@@ -88,7 +88,7 @@ def attach(idata: Any, result: Any) -> Any:
     """A copy of the DataTree or InferenceData with the result as its `reliability` group, for ArviZ's functions."""
     result, groups = as_result(result), groups_of(idata)
     added = {"reliability": result} if groups else {"posterior": as_draws(idata), "reliability": result}
-    own = Frame.of(result).only(dim for dim in DRAW_DIMS if dim in result.dims)
+    own = Dims.of(result).only(dim for dim in DRAW_DIMS if dim in result.dims)
     sources = [each for name, each in {**groups, **added}.items() if name in ("posterior", "prior")]
     if sources and not any(_holds(each, own) for each in sources):
         raise ModelError(
@@ -99,8 +99,8 @@ def attach(idata: Any, result: Any) -> Any:
     return with_groups(idata, added)
 
 
-def _holds(group: xr.Dataset, draws: Frame) -> bool:
-    frame = Frame.of(group)
+def _holds(group: xr.Dataset, draws: Dims) -> bool:
+    frame = Dims.of(group)
     return all(
         dim in frame.sizes and draws.labels(dim).isin(frame.labels(dim)).all() for dim in draws.dims if dim != "sample"
     )

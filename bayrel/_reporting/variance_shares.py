@@ -9,7 +9,7 @@ import xarray as xr
 from bayrel._errors import warn
 from bayrel._reporting.predictive import draw_notes
 from bayrel._reporting.regression import explained_share, parameter_groups
-from bayrel._reporting.weighted_draws import Sample, as_result
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result
 
 
 def uncertainty_sources(
@@ -29,7 +29,7 @@ def uncertainty_sources(
         var_names: The parameters, or groups of them as in `{"soil": ["mu", "sigma"]}`. By default, all.
         group: The group of `idata` that holds the draws.
     """
-    sample = Sample.of(as_result(result))
+    sample = WeightedDraws.of(as_result(result))
     groups = parameter_groups(idata, sample, var_names, group)
     shares = [
         sample.labelled(

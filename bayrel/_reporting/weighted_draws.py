@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, check_probability, unknown_name
-from bayrel._frame import DRAW_DIMS, Frame
 from bayrel._inputs.inputs import Inputs
 from bayrel._posterior.arviz_compat import diagnose, groups_of
 from bayrel._types import Array
@@ -53,16 +53,16 @@ def check_source(result: xr.Dataset, inputs: Inputs) -> None:
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedDraws:
     """`values` and `log_weights` are shaped (case, draw), with the chains end to end. A failed draw is NaN."""
 
     values: Array
     log_weights: Array
-    cases: Frame
-    draws: Frame
+    cases: Dims
+    draws: Dims
 
     @classmethod
-    def of(cls, result: xr.Dataset, name: str = "beta") -> Sample:
+    def of(cls, result: xr.Dataset, name: str = "beta") -> WeightedDraws:
         if name not in result.data_vars:
             raise unknown_name("The variable", name, result.data_vars)
         values = result[name].astype(float)
@@ -71,8 +71,8 @@ class Sample:
         return cls.weighted(values, result.get("log_weight"))
 
     @classmethod
-    def weighted(cls, values: xr.DataArray, log_weight: xr.DataArray | None = None) -> Sample:
-        frame = Frame.merge((str(each.name), Frame.of(each)) for each in (values, log_weight) if each is not None)
+    def weighted(cls, values: xr.DataArray, log_weight: xr.DataArray | None = None) -> WeightedDraws:
+        frame = Dims.merge((str(each.name), Dims.of(each)) for each in (values, log_weight) if each is not None)
         cases = frame.without(DRAW_DIMS)
         if not frame.size:
             raise ModelError(f"The result is empty (sizes {dict(frame.sizes)}). Select at least one draw.")
@@ -84,7 +84,7 @@ class Sample:
     def flat(self, array: xr.DataArray) -> Array:
         """Another variable in this layout."""
         layout = self.cases.followed_by(self.draws)
-        spread = np.broadcast_to(layout.embed(np.asarray(array.values), Frame.of(array)), layout.shape)
+        spread = np.broadcast_to(layout.embed(np.asarray(array.values), Dims.of(array)), layout.shape)
         return spread.reshape(self.cases.size, self.draws.size)
 
     @property
@@ -155,7 +155,7 @@ class Sample:
         return case_titles(self.cases)
 
 
-def case_titles(cases: Frame) -> list[str]:
+def case_titles(cases: Dims) -> list[str]:
     """Words such as "width 2, year 50" for each case. A label that is text speaks for itself."""
 
     def word(dim: str, label: Any) -> str:

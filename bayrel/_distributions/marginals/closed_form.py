@@ -17,7 +17,7 @@ from bayrel._numerics.roots import increasing_root
 from bayrel._types import Array
 
 
-class Law:
+class Marginal:
     """A dataclass whose array fields are parameters. They broadcast against z, with the batch last."""
 
     discrete = False
@@ -32,7 +32,7 @@ class Law:
         """x at z + h for a tiny h, given x at z. Laws with a slow quantile function use their density."""
         return self.from_normal(z + h)
 
-    def with_moments(self, mean: Array, sd: Array) -> Law | None:
+    def with_moments(self, mean: Array, sd: Array) -> Marginal | None:
         """The member of this family with these moments, where two moments fix one."""
         return None
 
@@ -51,7 +51,7 @@ class Law:
 def _mapped(value: Any, change: Callable[[Array], Array]) -> Any:
     if isinstance(value, np.ndarray):
         return change(value) if value.ndim else value
-    if isinstance(value, Law):
+    if isinstance(value, Marginal):
         return value.map(change)
     if isinstance(value, tuple):
         return tuple(_mapped(each, change) for each in value)
@@ -75,7 +75,7 @@ def from_tails(cdf: Array, sf: Array) -> Array:
 
 
 @dataclass
-class NormalLaw(Law):
+class NormalMarginal(Marginal):
     mu: Array
     sigma: Array
 
@@ -87,17 +87,17 @@ class NormalLaw(Law):
 
 
 @dataclass
-class LogNormalLaw(Law):
+class LogNormalMarginal(Marginal):
     mu: Array
     sigma: Array
     shift: Array = 0.0
 
     @classmethod
-    def matching(cls, mean: Array, sd: Array, shift: Array = 0.0) -> LogNormalLaw:
+    def matching(cls, mean: Array, sd: Array, shift: Array = 0.0) -> LogNormalMarginal:
         variance = np.log1p((sd / (mean - shift)) ** 2)
         return cls(np.log(mean - shift) - variance / 2, np.sqrt(variance), shift)
 
-    def with_moments(self, mean: Array, sd: Array) -> Law:
+    def with_moments(self, mean: Array, sd: Array) -> Marginal:
         return self.matching(mean, sd, self.shift)
 
     def from_normal(self, z: Array) -> Array:
@@ -108,7 +108,7 @@ class LogNormalLaw(Law):
 
 
 @dataclass
-class GumbelLaw(Law):
+class GumbelMarginal(Marginal):
     """Maxima for side 1, minima for side −1."""
 
     mu: Array
@@ -116,7 +116,7 @@ class GumbelLaw(Law):
     side: float = 1.0
 
     @classmethod
-    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> GumbelLaw:
+    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> GumbelMarginal:
         beta = sd * (np.sqrt(6) / np.pi)
         return cls(mean - side * np.euler_gamma * beta, beta, side)
 
@@ -135,7 +135,7 @@ class GumbelLaw(Law):
 
 
 @dataclass
-class WeibullLaw(Law):
+class WeibullMarginal(Marginal):
     """x = scale·E^(side·power) with E unit exponential: Weibull for side 1, Fréchet for side −1."""
 
     power: Array
@@ -143,7 +143,7 @@ class WeibullLaw(Law):
     side: float = 1.0
 
     @classmethod
-    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> WeibullLaw:
+    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> WeibullMarginal:
         def excess(power: Array) -> Array:  # 1 + cv² = Γ(1 + 2p)/Γ(1 + p)²
             spread = special.gammaln(1 + 2 * side * power) - 2 * special.gammaln(1 + side * power)
             return np.sqrt(np.maximum(spread, 0.0)) - np.sqrt(np.log1p((sd / mean) ** 2))
@@ -151,7 +151,7 @@ class WeibullLaw(Law):
         power = increasing_root(excess, 0.0, 50.0 if side > 0 else 0.5)
         return cls(power, mean / special.gamma(1 + side * power), side)
 
-    def with_moments(self, mean: Array, sd: Array) -> Law:
+    def with_moments(self, mean: Array, sd: Array) -> Marginal:
         return self.matching(mean, sd, self.side)
 
     def from_normal(self, z: Array) -> Array:
@@ -163,7 +163,7 @@ class WeibullLaw(Law):
 
 
 @dataclass
-class GEVLaw(Law):
+class GEVMarginal(Marginal):
     mu: Array
     sigma: Array
     xi: Array
@@ -179,7 +179,7 @@ class GEVLaw(Law):
 
 
 @dataclass
-class UniformLaw(Law):
+class UniformMarginal(Marginal):
     lower: Array
     upper: Array
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Law, by_tail
+from bayrel._distributions.marginals.closed_form import Marginal, by_tail
 from bayrel._numerics import normal as _normal
 from bayrel._numerics.roots import increasing_root
 from bayrel._types import Array
@@ -17,7 +17,7 @@ _LOG_LARGEST = 300.0
 _ROUND_TRIP = 1e-5
 
 
-def invert(law: Law, z: Array, lower: Array = -np.inf, upper: Array = np.inf) -> Array:
+def invert(marginal: Marginal, z: Array, lower: Array = -np.inf, upper: Array = np.inf) -> Array:
     """Solve `law.to_normal(x) = z` between two bounds, to relative precision at any magnitude of x."""
 
     def expand(t: Array) -> Array:  # a signed logarithmic scale that covers 1e-130 to 1e130
@@ -26,15 +26,15 @@ def invert(law: Law, z: Array, lower: Array = -np.inf, upper: Array = np.inf) ->
     def shrink(x: Array) -> Array:
         return np.sign(x) * np.clip(np.log(np.abs(x)) + _LOG_LARGEST, 0.0, 2 * _LOG_LARGEST)
 
-    rough = increasing_root(lambda t: law.to_normal(expand(t)) - z, shrink(lower), shrink(upper), xtol=1e-7)
+    rough = increasing_root(lambda t: marginal.to_normal(expand(t)) - z, shrink(lower), shrink(upper), xtol=1e-7)
     start, width = expand(rough - 1e-6), expand(rough + 1e-6) - expand(rough - 1e-6)
-    share = increasing_root(lambda s: law.to_normal(start + s * width) - z, 0.0, 1.0, xtol=1e-10)
+    share = increasing_root(lambda s: marginal.to_normal(start + s * width) - z, 0.0, 1.0, xtol=1e-10)
     return np.clip(start + share * width, lower, upper)
 
 
 @dataclass
-class TruncatedLaw(Law):
-    base: Law
+class TruncatedMarginal(Marginal):
+    base: Marginal
     lower: Array
     upper: Array
 
@@ -61,8 +61,8 @@ def maximum_score(z: Array, n: Array) -> Array:
 
 
 @dataclass
-class MaximumLaw(Law):
-    base: Law
+class MaximumMarginal(Marginal):
+    base: Marginal
     n: Array
 
     def from_normal(self, z: Array) -> Array:
@@ -73,28 +73,28 @@ class MaximumLaw(Law):
 
 
 @dataclass
-class MixtureLaw(Law):
-    components: tuple[Law, ...]
+class MixtureMarginal(Marginal):
+    components: tuple[Marginal, ...]
     weights: tuple[Array, ...]
 
     def from_normal(self, z: Array) -> Array:
-        quantiles = np.stack(np.broadcast_arrays(*(law.from_normal(z) for law in self.components)))
+        quantiles = np.stack(np.broadcast_arrays(*(marginal.from_normal(z) for marginal in self.components)))
         return invert(self, z, quantiles.min(axis=0), quantiles.max(axis=0))
 
     def to_normal(self, x: Array) -> Array:
         log_cdf = log_sf = -np.inf
-        for law, weight in zip(self.components, self.weights, strict=True):
-            z, log_weight = law.to_normal(x), np.log(weight)
+        for marginal, weight in zip(self.components, self.weights, strict=True):
+            z, log_weight = marginal.to_normal(x), np.log(weight)
             log_cdf = np.logaddexp(log_cdf, log_weight + special.log_ndtr(z))
             log_sf = np.logaddexp(log_sf, log_weight + special.log_ndtr(-z))
         return _normal.from_log_tails(log_cdf, log_sf)
 
 
 @dataclass
-class MappedLaw(Law):
+class TransformedMarginal(Marginal):
     """x = forward(y, *parameters) for y from `base`. `side` is 1 where that increases and −1 where it decreases."""
 
-    base: Law
+    base: Marginal
     forward: Callable[..., Array]
     backward: Callable[..., Array] | None = None
     parameters: tuple[Array, ...] = ()
@@ -110,7 +110,7 @@ class MappedLaw(Law):
 
 
 @dataclass
-class TailLaw(Law):
+class NumericalInverseMarginal(Marginal):
     """A law known by `log_tails(x, *parameters)`, which gives log F and log(1 − F). It is inverted numerically."""
 
     log_tails: Callable[..., tuple[Array, Array]]
@@ -130,7 +130,7 @@ class TailLaw(Law):
 
 
 @dataclass
-class ScipyLaw(Law):
+class ScipyMarginal(Marginal):
     """A `scipy.stats` family with its parameters in positional order."""
 
     family: Any
@@ -156,7 +156,7 @@ class ScipyLaw(Law):
         return _normal.from_log_tails(self.family.logcdf(x, *self.parameters), self.family.logsf(x, *self.parameters))
 
 
-class DiscreteLaw(ScipyLaw):
+class DiscreteMarginal(ScipyMarginal):
     discrete = True
 
     def from_normal(self, z: Array) -> Array:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from bayrel._distributions.marginals.chebyshev import QuantileTable
-from bayrel._distributions.marginals.closed_form import Law, by_tail, from_tails
+from bayrel._distributions.marginals.closed_form import Marginal, by_tail, from_tails
 from bayrel._numerics import normal as _normal
 from bayrel._types import Array
 
 
-class DensityStepLaw(Law):
+class DensityStepMarginal(Marginal):
     """A law whose density is far cheaper than its quantile function."""
 
     def log_density(self, x: Array) -> Array:
@@ -29,7 +29,7 @@ def _gamma(z: Array, shape: Array) -> Array:
 
 
 @dataclass
-class GammaLaw(DensityStepLaw):
+class GammaMarginal(DensityStepMarginal):
     shape: Array
     scale: Array
 
@@ -37,10 +37,10 @@ class GammaLaw(DensityStepLaw):
         self._table = QuantileTable(_gamma, np.log, np.exp, self.shape)
 
     @classmethod
-    def matching(cls, mean: Array, sd: Array) -> GammaLaw:
+    def matching(cls, mean: Array, sd: Array) -> GammaMarginal:
         return cls((mean / sd) ** 2, sd**2 / mean)
 
-    def with_moments(self, mean: Array, sd: Array) -> Law:
+    def with_moments(self, mean: Array, sd: Array) -> Marginal:
         return self.matching(mean, sd)
 
     def from_normal(self, z: Array) -> Array:
@@ -73,7 +73,7 @@ def _beta(z: Array, a: Array, b: Array) -> Array:
 
 
 @dataclass
-class BetaLaw(DensityStepLaw):
+class BetaMarginal(DensityStepMarginal):
     a: Array
     b: Array
     lower: Array = 0.0
@@ -83,12 +83,12 @@ class BetaLaw(DensityStepLaw):
         self._table = QuantileTable(_beta, special.logit, special.expit, self.a, self.b)
 
     @classmethod
-    def matching(cls, mean: Array, sd: Array, lower: Array = 0.0, upper: Array = 1.0) -> BetaLaw:
+    def matching(cls, mean: Array, sd: Array, lower: Array = 0.0, upper: Array = 1.0) -> BetaMarginal:
         share = (mean - lower) / (upper - lower)
         total = (mean - lower) * (upper - mean) / sd**2 - 1
         return cls(share * total, (1 - share) * total, lower, upper)
 
-    def with_moments(self, mean: Array, sd: Array) -> Law:
+    def with_moments(self, mean: Array, sd: Array) -> Marginal:
         return self.matching(mean, sd, self.lower, self.upper)
 
     def from_normal(self, z: Array) -> Array:
@@ -115,7 +115,7 @@ def _student(z: Array, nu: Array) -> Array:
 
 
 @dataclass
-class StudentLaw(DensityStepLaw):
+class StudentMarginal(DensityStepMarginal):
     nu: Array
     mu: Array
     sigma: Array

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Law, by_tail, from_tails
-from bayrel._distributions.marginals.gamma_beta_t import BetaLaw, beta_quantile
+from bayrel._distributions.marginals.closed_form import Marginal, by_tail, from_tails
+from bayrel._distributions.marginals.gamma_beta_t import BetaMarginal, beta_quantile
 from bayrel._numerics.normal import from_log_tails, log1mexp
 from bayrel._types import Array
 
@@ -14,7 +14,7 @@ _LOG_2 = np.log(2.0)
 
 
 @dataclass
-class LaplaceLaw(Law):
+class LaplaceMarginal(Marginal):
     mu: Array
     rate: Array
     kappa: Array = 1.0
@@ -33,7 +33,7 @@ class LaplaceLaw(Law):
 
 
 @dataclass
-class LogisticLaw(Law):
+class LogisticMarginal(Marginal):
     mu: Array
     s: Array
 
@@ -45,7 +45,7 @@ class LogisticLaw(Law):
 
 
 @dataclass
-class HalfNormalLaw(Law):
+class HalfNormalMarginal(Marginal):
     sigma: Array
 
     def from_normal(self, z: Array) -> Array:
@@ -58,7 +58,7 @@ class HalfNormalLaw(Law):
 
 
 @dataclass
-class BetaOddsLaw(Law):
+class BetaOddsMarginal(Marginal):
     """y/(1 − y) for y from Beta(a, b), with whichever of y and 1 − y is small computed directly."""
 
     a: Array
@@ -73,14 +73,14 @@ class BetaOddsLaw(Law):
 
     def to_normal(self, x: Array) -> Array:
         below, above = (
-            BetaLaw(self.a, self.b).to_normal(1 / (1 + 1 / x)),
-            -BetaLaw(self.b, self.a).to_normal(1 / (1 + x)),
+            BetaMarginal(self.a, self.b).to_normal(1 / (1 + 1 / x)),
+            -BetaMarginal(self.b, self.a).to_normal(1 / (1 + x)),
         )
         return np.where(x < 1, below, above)
 
 
 @dataclass
-class KumaraswamyLaw(Law):
+class KumaraswamyMarginal(Marginal):
     a: Array
     b: Array
 
@@ -92,7 +92,7 @@ class KumaraswamyLaw(Law):
 
 
 @dataclass
-class TriangularLaw(Law):
+class TriangularMarginal(Marginal):
     lower: Array
     mode: Array
     upper: Array
@@ -129,7 +129,7 @@ class _Polygon:
         return self.mass[cell] + run * (self.density[cell] + self.slope[cell] * run / 2)
 
 
-class PolygonLaw(Law):
+class PolygonMarginal(Marginal):
     def __init__(self, x: Array, density: Array):
         self.rising, self.falling = _Polygon(x, density), _Polygon(-x[::-1], density[::-1])
 
@@ -141,7 +141,7 @@ class PolygonLaw(Law):
 
 
 @dataclass
-class CategoricalLaw(Law):
+class CategoricalMarginal(Marginal):
     p: Array
     discrete = True
 
@@ -153,7 +153,7 @@ class CategoricalLaw(Law):
 
 
 @dataclass
-class CholeskyLaw(Law):
+class CholeskyMarginal(Marginal):
     """A normal vector as a Rosenblatt chain. Unlike other laws, it mixes its elements."""
 
     mu: Array
@@ -167,14 +167,14 @@ class CholeskyLaw(Law):
 
 
 @dataclass
-class StackedLaw(Law):
+class StackedMarginal(Marginal):
     """A vector whose elements have laws of different families."""
 
-    parts: tuple[Law, ...]
+    parts: tuple[Marginal, ...]
 
     def _each(self, method: str, points: Array) -> Array:
         rows = np.broadcast_to(points, (len(self.parts), *points.shape[1:]))
-        return np.stack([getattr(law, method)(row) for law, row in zip(self.parts, rows, strict=True)])
+        return np.stack([getattr(marginal, method)(row) for marginal, row in zip(self.parts, rows, strict=True)])
 
     def from_normal(self, z: Array) -> Array:
         return self._each("from_normal", z)

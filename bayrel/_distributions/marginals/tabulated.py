@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._distributions.marginals.closed_form import Law
+from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._numerics.roots import increasing_root
 from bayrel._types import Array
 
@@ -17,7 +17,7 @@ _REFINEMENTS = 2
 
 
 @dataclass
-class TabulatedLaw(Law):
+class TabulatedMarginal(Marginal):
     """`table` has x on an even grid of z along its first axis. Beyond the grid, x stays at its last value.
 
     The entries are the control points of a cubic B-spline, which is monotone and twice differentiable.

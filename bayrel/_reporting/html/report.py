@@ -29,7 +29,7 @@ from bayrel._reporting.plots import style as _drawing
 from bayrel._reporting.predictive import predictive_values
 from bayrel._reporting.regression import parameter_groups, unrelated_notes
 from bayrel._reporting.tables import row_names, summarise
-from bayrel._reporting.weighted_draws import Sample, as_result, check_source
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result, check_source
 from bayrel._solvers.status import Status
 
 _COLUMNS = {
@@ -70,7 +70,7 @@ def report(
         raise ModelError(f"inputs is {inputs!r:.60}. Give the br.Inputs that the result came from.")
     if inputs is not None and "design_point" in result and dict(inputs.sizes) == dict(result["beta"].sizes):
         check_source(result, inputs)
-    sample, (table, notes) = Sample.of(result), summarise(result, target, "beta", ci_prob)
+    sample, (table, notes) = WeightedDraws.of(result), summarise(result, target, "beta", ci_prob)
     table = table.set_axis(sample.titles()).assign(**predictive_values(result, sample)[0])
     groups = groups_of(idata)
     group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
@@ -85,7 +85,7 @@ def report(
     shown = table
     if "component_beta" in result:
         parts, about_parts = summarise(result, target, "component_beta", ci_prob)
-        parts = parts.set_axis(Sample.of(result, "component_beta").titles())
+        parts = parts.set_axis(WeightedDraws.of(result, "component_beta").titles())
         shown, recorded = pd.concat([table.set_axis(row_names("system", sample)), parts]), recorded + about_parts
     counts: Any = np.bincount(result["status"].values.ravel().astype(int)) if "status" in result else []
     options = json.loads(result.attrs.get("options", "{}"))
@@ -152,7 +152,7 @@ def _verdict(name: str, row: pd.Series, target: float | None, draws: int) -> tup
     return "unclear", f"{lead}It is unclear whether the target β of {target:g} is met.", f"{words} {cause}"
 
 
-def _cells(table: pd.DataFrame, columns: dict[str, tuple[str, str]], sample: Sample | None) -> dict[str, Any]:
+def _cells(table: pd.DataFrame, columns: dict[str, tuple[str, str]], sample: WeightedDraws | None) -> dict[str, Any]:
     if sample is not None and sample.draws.size == 1:
         columns = {"predictive_beta": ("β", ".2f"), "predictive_pf": ("pf", ".2e")}
     shown = {name: each for name, each in columns.items() if name in table}
@@ -164,7 +164,7 @@ def _cells(table: pd.DataFrame, columns: dict[str, tuple[str, str]], sample: Sam
 
 
 def _figures(
-    result: xr.Dataset, sample: Sample, target: float | None, ci_prob: float, idata: Any, group: str
+    result: xr.Dataset, sample: WeightedDraws, target: float | None, ci_prob: float, idata: Any, group: str
 ) -> Iterator[tuple[str, Callable[..., Any], int]]:
     """Each figure's caption, plot and number of rows."""
     cases, options = sample.cases.size, dict[str, Any](target=target, ci_prob=ci_prob)
@@ -190,7 +190,7 @@ def _figures(
         yield "Where the failed draws lie.", partial(_cause_plots.plot_failed, result, idata, group=group), 0
 
 
-def _shows_sources(sample: Sample, idata: Any) -> bool:
+def _shows_sources(sample: WeightedDraws, idata: Any) -> bool:
     return idata is not None and sample.draws.size > 1 and sample.cases.size <= 12
 
 

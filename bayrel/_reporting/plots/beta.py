@@ -10,7 +10,7 @@ from scipy import special
 from bayrel._errors import ModelError, check_choice, unknown_name
 from bayrel._reporting.plots import style as draw
 from bayrel._reporting.tables import named_results, row_names
-from bayrel._reporting.weighted_draws import Sample, as_result, case_titles
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result, case_titles
 from bayrel._types import Array
 
 _BETA, _PF = "reliability index β", "probability of failure"
@@ -18,19 +18,19 @@ _BETA, _PF = "reliability index β", "probability of failure"
 
 def plot_beta(result: Any, target: float | None = None, *, ci_prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """The posterior of β, with its credible interval, the predictive β and the target. Several cases get a row each."""
-    return _distribution(Sample.of(as_result(result)), target, ci_prob, ax, as_pf=False)
+    return _distribution(WeightedDraws.of(as_result(result)), target, ci_prob, ax, as_pf=False)
 
 
 def plot_pf(result: Any, target: float | None = None, *, ci_prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """As `plot_beta`, for pf on a logarithmic axis. `target` is still an index."""
-    return _distribution(Sample.of(as_result(result)), target, ci_prob, ax, as_pf=True)
+    return _distribution(WeightedDraws.of(as_result(result)), target, ci_prob, ax, as_pf=True)
 
 
 def plot_compare(
     results: Mapping[Any, Any], target: float | None = None, *, ci_prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """β of several named results, a row each."""
-    samples = {name: Sample.of(result) for name, result in named_results(results).items()}
+    samples = {name: WeightedDraws.of(result) for name, result in named_results(results).items()}
     names = [row for name, sample in samples.items() for row in row_names(name, sample)]
     return _rows(list(samples.values()), names, target, ci_prob, ax)
 
@@ -40,7 +40,7 @@ def plot_components(result: Any, target: float | None = None, *, ci_prob: float 
     result = as_result(result)
     if "component_beta" not in result:
         raise ModelError("The result has no components. Give that of br.form or br.sorm on a system.")
-    system, parts = Sample.of(result), Sample.of(result, "component_beta")
+    system, parts = WeightedDraws.of(result), WeightedDraws.of(result, "component_beta")
     ax = _rows([system, parts], [*row_names("system", system), *parts.titles()], target, ci_prob, ax)
     ax.axhline(system.cases.size - 0.5, color=draw.GREY, linewidth=0.8)
     draw.label_x(ax, _BETA, system)
@@ -52,7 +52,12 @@ def _scale(as_pf: bool) -> Callable[[Array], Array]:
 
 
 def _rows(
-    samples: list[Sample], names: list[str], target: float | None, ci_prob: float, ax: Axes | None, as_pf: bool = False
+    samples: list[WeightedDraws],
+    names: list[str],
+    target: float | None,
+    ci_prob: float,
+    ax: Axes | None,
+    as_pf: bool = False,
 ) -> Axes:
     ax, rows, scale = draw.axes(ax, len(names)), np.arange(len(names)), _scale(as_pf)
     interval = np.concatenate([each.interval(ci_prob) for each in samples], axis=1)
@@ -65,7 +70,7 @@ def _rows(
     return _finish(ax, target, as_pf, *samples)
 
 
-def _finish(ax: Axes, target: float | None, as_pf: bool, *samples: Sample) -> Axes:
+def _finish(ax: Axes, target: float | None, as_pf: bool, *samples: WeightedDraws) -> Axes:
     draw.mark_target(ax.axvline, _scale(as_pf)(target or 0.0), target)
     if as_pf:
         ax.set_xscale("log")
@@ -74,7 +79,7 @@ def _finish(ax: Axes, target: float | None, as_pf: bool, *samples: Sample) -> Ax
     return ax
 
 
-def _distribution(sample: Sample, target: float | None, ci_prob: float, ax: Axes | None, *, as_pf: bool) -> Axes:
+def _distribution(sample: WeightedDraws, target: float | None, ci_prob: float, ax: Axes | None, *, as_pf: bool) -> Axes:
     shown = np.isfinite(sample.values[0]) & (sample.weights[0] > 0)
     if sample.cases.size > 1 or not shown.any() or np.ptp(sample.values[0, shown]) < 1e-6:
         return _rows([sample], sample.titles(), target, ci_prob, ax, as_pf)
@@ -122,7 +127,7 @@ def plot_sweep(
         ax: The axes to draw on.
     """
     check_choice("kind", kind, ("beta", "pf", "fragility"))
-    sample, scale = Sample.of(as_result(result)), _scale(kind != "beta")
+    sample, scale = WeightedDraws.of(as_result(result)), _scale(kind != "beta")
     if not sample.cases.dims:
         raise ModelError("The result has no swept dimension. Give an input as a DataArray, or use br.plot_beta.")
     dim = dim or max(sample.cases.dims, key=sample.cases.sizes.__getitem__)

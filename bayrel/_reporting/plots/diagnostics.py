@@ -13,7 +13,7 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._reporting.plots import style as draw
 from bayrel._reporting.regression import parameter_groups
 from bayrel._reporting.variance_shares import uncertainty_sources
-from bayrel._reporting.weighted_draws import Sample, as_result, case_titles, check_source
+from bayrel._reporting.weighted_draws import WeightedDraws, as_result, case_titles, check_source
 from bayrel._solvers.status import Status
 from bayrel._types import Array
 
@@ -31,7 +31,7 @@ def _with_points(result: Any, name: str) -> xr.Dataset:
 def plot_importance(result: Any, *, ci_prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each basic variable's share in the scatter of g, with credible intervals. The largest 15 are shown."""
     result = _with_points(result, "importance")
-    sample = Sample.weighted(result["importance"].transpose(..., "input"), result.get("log_weight"))
+    sample = WeightedDraws.weighted(result["importance"].transpose(..., "input"), result.get("log_weight"))
     titles, names = case_titles(sample.cases.without(["input"])), sample.cases.labels("input")
     interval = sample.interval(ci_prob).reshape(3, len(titles), -1)
     shown = np.argsort(-np.nan_to_num(interval[1]).max(axis=0), kind="stable")[:MOST_ROWS]
@@ -39,7 +39,7 @@ def plot_importance(result: Any, *, ci_prob: float = 0.95, ax: Axes | None = Non
     for at, title in enumerate(titles):
         lanes, shade = draw.lanes(len(shown), at, len(titles)), draw.colour(at, len(titles))
         draw.intervals(ax, lanes, interval[:, at, shown], shade, draw.text(title or draw.interval_words(ci_prob)))
-    return _finish_shares(ax, "importance", names, shown, Sample.of(result))
+    return _finish_shares(ax, "importance", names, shown, WeightedDraws.of(result))
 
 
 def plot_sources(
@@ -52,7 +52,7 @@ def plot_sources(
 ) -> Axes:
     """The shares that `uncertainty_sources` gives. The largest 15 are shown."""
     shares = uncertainty_sources(result, idata, var_names=var_names, group=group)
-    sample = Sample.of(as_result(result))
+    sample = WeightedDraws.of(as_result(result))
     titles, values = sample.titles(), shares.values.reshape(sample.cases.size, -1)
     shown = np.argsort(-np.nan_to_num(values).max(axis=0), kind="stable")[:MOST_ROWS]
     ax = draw.axes(ax, len(shown) * -(-len(titles) // 3))
@@ -62,7 +62,7 @@ def plot_sources(
     return _finish_shares(ax, "share of the variance of β", shares["parameter"].values, shown, sample)
 
 
-def _finish_shares(ax: Axes, words: str, names: Any, shown: Array, sample: Sample) -> Axes:
+def _finish_shares(ax: Axes, words: str, names: Any, shown: Array, sample: WeightedDraws) -> Axes:
     draw.name_rows(ax, names[shown])
     ax.set_xlim(left=-0.01 * ax.get_xlim()[1])
     draw.label_x(ax, words + (f", the largest {len(shown)} of {len(names)}" if len(shown) < len(names) else ""), sample)
@@ -80,13 +80,13 @@ def plot_limit_state(
     result = _with_points(result, "design_point")
     analysis = Analysis(g, inputs)
     check_source(result, analysis.inputs)
-    result, used = result.transpose(*analysis.frame.dims, ..., "input"), analysis.transform.labels
+    result, used = result.transpose(*analysis.batch.dims, ..., "input"), analysis.transform.labels
     importance = np.nan_to_num(result["importance"].sel(input=used).values).reshape(-1, len(used)).sum(axis=0)
     pair = list(var_names or [used[at] for at in np.argsort(-importance)[:2]])
     for name in set(pair) - set(used):
         raise unknown_name("The variable of g", name, used)
     points, beta = (
-        result["design_point"].sel(input=used).values.reshape(analysis.frame.size, -1, len(used)),
+        result["design_point"].sel(input=used).values.reshape(analysis.batch.size, -1, len(used)),
         result["beta"].values.ravel(),
     )
     if len(set(pair)) != 2 or np.isnan(beta).all():
@@ -115,7 +115,7 @@ def plot_limit_state(
     )
     ax.plot(*marks[:, 0], "+", color=draw.INK, markersize=10, label="medians")
     ax.set_ylabel(draw.text(pair[1]))
-    draw.label_x(ax, draw.text(pair[0]), Sample.of(result))
+    draw.label_x(ax, draw.text(pair[0]), WeightedDraws.of(result))
     draw.legend(ax)
     return ax
 
@@ -134,7 +134,7 @@ def plot_failed(
 ) -> Axes:
     """The draws in two parameters, marked by status. By default, the two that set the failed draws apart most."""
     result = as_result(result)
-    sample = Sample.of(result, "status")
+    sample = WeightedDraws.of(result, "status")
     groups = parameter_groups(idata, sample, var_names, group, check=False)
     rows = {name + f"[{at}]" * (len(own) > 1): row for name, own in groups.items() for at, row in enumerate(own)}
     status = sample.values.max(axis=0).astype(int)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayrel._reporting.weighted_draws import Sample
+from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._types import Array
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -51,7 +51,7 @@ def legend(ax: Axes) -> None:
         )
 
 
-def label_x(ax: Axes, words: str, *samples: Sample) -> None:
+def label_x(ax: Axes, words: str, *samples: WeightedDraws) -> None:
     """The axis label, which also owns up to failed draws."""
     failed, total = (
         sum(np.sum(~np.isfinite(each.values)) for each in samples),

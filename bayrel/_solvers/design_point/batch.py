@@ -3,10 +3,10 @@
 import numpy as np
 
 from bayrel._solvers.design_point import warm_start as _tracks
-from bayrel._solvers.design_point.multistart import Found, search_from_origin, search_widely
-from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.multistart import SearchResult, multistart_search, search_from_origin
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.design_point.rays import spread_directions
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, crossed, norm, unit
 from bayrel._solvers.status import Status
 from bayrel._types import Array
@@ -20,12 +20,14 @@ _CLEARLY_NEARER, _JUST_INSIDE, _FAR_OUT = 2e-3, 5e-4, 1.3
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-def find_design_points(problem: Problem, *, wide: bool = True) -> Found:
+def find_design_points(problem: Problem, *, wide: bool = True) -> SearchResult:
     """Every member that the carried modes do not explain gets a search of its own, and may add a mode in turn."""
     n, size = problem.dimension, problem.size
     origin = _at_origin(problem)
     side = np.where(origin > 0, 1.0, -1.0)
-    found = Found(Points.unsettled(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf))
+    found = SearchResult(
+        DesignPoints.unsettled(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf)
+    )
     unsearched = ~np.isnan(origin)
     suspects, features = np.flatnonzero(unsearched), _standardised(problem.features()) if size > 1 else None
     for round_ in range(_CARRY_ROUNDS + 1):
@@ -41,7 +43,9 @@ def find_design_points(problem: Problem, *, wide: bool = True) -> Found:
         if round_ == _CARRY_ROUNDS or size == 1:
             break
         # Jumps cannot be followed cheaply, so then the carried modes only mend what each member's own search missed.
-        if np.any(new.kind == Kind.JUMP) and any(each.jumps for each in _tracks.tracks_of(new, size, len(pilots))):
+        if np.any(new.kind == SurfaceKind.JUMP) and any(
+            each.jumps for each in _tracks.cluster_modes(new, size, len(pilots))
+        ):
             _search(problem, np.flatnonzero(unsearched), origin, found, wide)
             _carry(problem, found, new, pilots, features, side, ~np.isnan(origin))
             break
@@ -84,23 +88,23 @@ def _spread(members: Array, features: Array, origin: Array, count: int) -> Array
     return members[list(dict.fromkeys([*extremes, *scattered]))[:count]]
 
 
-def _search(problem: Problem, members: Array, origin: Array, found: Found, wide: bool) -> Points:
+def _search(problem: Problem, members: Array, origin: Array, found: SearchResult, wide: bool) -> DesignPoints:
     """Search `members`, put the outcome in `found`, and return their points."""
     n, parts = problem.dimension, [found.points[np.arange(0)]]
     step = max(_PILOTS, _NUMBERS_AT_ONCE // (15 * n * (2 * n + 12)))
     for start in range(0, len(members), step):
         some = members[start : start + step]
-        outcome = (search_widely if wide else search_from_origin)(problem.take(some), origin[some])
+        outcome = (multistart_search if wide else search_from_origin)(problem.take(some), origin[some])
         found.status[some], found.undefined[some] = outcome.status, outcome.undefined
         parts.append(outcome.points.owned_by(some))
-    new = Points.join(*parts)
+    new = DesignPoints.join(*parts)
     # A carried point stands only where the member's own search does not contradict it.
-    found.points = Points.join(new, found.points[found.status[found.points.owner] == Status.OK]).distinct()
+    found.points = DesignPoints.join(new, found.points[found.status[found.points.owner] == Status.OK]).distinct()
     return new
 
 
 def _carry(
-    problem: Problem, found: Found, new: Points, pilots: Array, features: Array, side: Array, open_: Array
+    problem: Problem, found: SearchResult, new: DesignPoints, pilots: Array, features: Array, side: Array, open_: Array
 ) -> Array:
     """Follow the pilots' modes in the `open_` members. Returns where that went wrong."""
     size = problem.size
@@ -109,7 +113,7 @@ def _carry(
     nearest, distance = beta[0] * alpha[:, 0], np.nan_to_num(np.abs(beta[0]), nan=np.inf)
     parts, stalled_at = [found.points], np.full(size, np.inf)
     first_round = len(found.points) == len(new)
-    tracks = _tracks.tracks_of(new, size, len(pilots))
+    tracks = _tracks.cluster_modes(new, size, len(pilots))
     for track in tracks:
         wanted = open_.copy()
         # A pilot that lies far out on its track may have missed a nearer region in that direction.
@@ -130,7 +134,7 @@ def _carry(
                 continue
         ends = _tracks.follow(problem, members, track, start, side[members])
         if len(tracks) > 1:
-            ends = Points.join(ends, _tracks.regain(problem, track, start, ends, side))
+            ends = DesignPoints.join(ends, _tracks.regain(problem, track, start, ends, side))
         lost = ends[~ends.settled]
         stalled_at[lost.owner] = np.fmin(stalled_at[lost.owner], norm(lost.u))
         parts.append(ends.facing(side))
@@ -143,11 +147,11 @@ def _carry(
         inside = track.directions(features, at) * np.maximum(distance[at] - _JUST_INSIDE, 0.0)
         slot, column = np.nonzero(crossed(problem.take(at).value(inside), side[at]))
         if len(owner := at[column]):
-            ends = descend(problem.take(owner), inside[:, slot, column]).owned_by(owner)
+            ends = sqp(problem.take(owner), inside[:, slot, column]).owned_by(owner)
             doubtful[owner[~(np.abs(ends.beta) < distance[owner] - _JUST_INSIDE)]] = True
             parts.append(ends.facing(side))
             distance = np.minimum(distance, parts[-1].distances(size))
-    found.points = Points.join(*parts).distinct()
+    found.points = DesignPoints.join(*parts).distinct()
     found.status[found.points.owner] = Status.OK
     return doubtful | (stalled_at < distance + _tracks.RELEVANT_GAP)
 

@@ -12,7 +12,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
-class Bending:
+class TangentHessian:
     """∇²G/|∇G| on the tangent plane, shaped (member, direction, direction), and the two values of G astride it."""
 
     matrix: Array
@@ -27,7 +27,9 @@ def from_tangent_frame(alpha: Array, vectors: Array) -> Array:
     return vectors - mirror[:, None] * (dot(mirror[:, None], vectors) / np.abs(mirror[0]))
 
 
-def bending(problem: Problem, u: Array, alpha: Array, step: float = STEP, *, mixed: bool = True) -> Bending:
+def tangent_hessian(
+    problem: Problem, u: Array, alpha: Array, step: float = STEP, *, mixed: bool = True
+) -> TangentHessian:
     """Central second differences along the tangents and, if `mixed`, along the sum of each pair of them."""
     n, size = u.shape
     first, second = np.triu_indices(n - 1) if mixed else np.diag_indices(n - 1)
@@ -44,4 +46,4 @@ def bending(problem: Problem, u: Array, alpha: Array, step: float = STEP, *, mix
     matrix = np.zeros((size, n - 1, n - 1))
     entries = np.where((first == second)[:, None], bends, 0.5 * (bends - own[first] - own[second]))
     matrix[:, first, second] = matrix[:, second, first] = entries.T
-    return Bending(matrix, astride[1], astride[2])
+    return TangentHessian(matrix, astride[1], astride[2])

@@ -7,7 +7,7 @@ all the planes. It ends when that point is on the surface and every plane that h
 import numpy as np
 
 from bayrel._numerics.polyhedra import nearest_point
-from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm, unit
 from bayrel._types import Array
 
@@ -20,10 +20,10 @@ _FARTHEST = 60.0
 _ONE_PLANE, _OTHER_PIECE = 0.9995, 0.98
 
 
-def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
+def cutting_plane(problem: Problem, start: Array, side: Array) -> DesignPoints:
     n, size = start.shape
     slots = min(2 * n + 3, _MOST_PLANES)
-    found, index, rng = Points.unsettled(start), np.arange(size), np.random.default_rng(0)
+    found, index, rng = DesignPoints.unsettled(start), np.arange(size), np.random.default_rng(0)
     alpha, taken_at, beta = np.zeros((n, slots, size)), np.zeros((n, slots, size)), np.full((slots, size), -np.inf)
     weights, age = np.zeros((slots, size)), np.zeros((slots, size))
     u = probe = start
@@ -61,7 +61,7 @@ def descend_to_corner(problem: Problem, start: Array, side: Array) -> Points:
         direction = nearest / radius
         one_plane = np.all((weights == 0) | (dot(alpha, direction[:, None]) > _ONE_PLANE), axis=0)
         done = converged & ~lost
-        kind = np.where(one_plane, Kind.SMOOTH, Kind.CORNER)
+        kind = np.where(one_plane, SurfaceKind.SMOOTH, SurfaceKind.CORNER)
         found.settle(index[done], (side * radius)[done], (side * direction)[:, done], kind[done])
 
         slot, u, probe = np.argmax(staleness, axis=0), nearest, nearest.copy()

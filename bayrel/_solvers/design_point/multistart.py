@@ -6,10 +6,10 @@ import numpy as np
 
 from bayrel._solvers.design_point import nonsmooth as _rough
 from bayrel._solvers.design_point import rays as _rays
-from bayrel._solvers.design_point.cutting_plane import descend_to_corner
+from bayrel._solvers.design_point.cutting_plane import cutting_plane
 from bayrel._solvers.design_point.optimality import validate
-from bayrel._solvers.design_point.points import Kind, Points
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, crossed, dot, norm
 from bayrel._solvers.status import Status
 from bayrel._types import Array
@@ -24,26 +24,26 @@ _NEAR_ENOUGH_TO_MATTER = 7.0
 
 
 @dataclass
-class Found:
+class SearchResult:
     """Distinct design points, and for each member its status and the nearest distance at which G was NaN."""
 
-    points: Points
+    points: DesignPoints
     status: Array
     undefined: Array
 
 
-def search_widely(problem: Problem, origin: Array) -> Found:
+def multistart_search(problem: Problem, origin: Array) -> SearchResult:
     """Descend from the origin and from where rays cross the surface, for as long as that gives new modes."""
     size, side = problem.size, np.where(origin > 0, 1.0, -1.0)
     every, rays = np.arange(size), _rays.scan(problem, origin, side)
-    points = Points.unsettled(np.zeros((problem.dimension, 0)))
-    extra = Points.unsettled(np.zeros((problem.dimension, size)))
+    points = DesignPoints.unsettled(np.zeros((problem.dimension, 0)))
+    extra = DesignPoints.unsettled(np.zeros((problem.dimension, size)))
     # Dips are tried only where no ray crosses.
     usable = np.isfinite(rays.outer) | np.isinf(rays.outer).all(axis=0)
     ray, owner = rays.pick(every, _FIRST_STARTS, usable)
     trouble = []
     for round_ in range(_ROUNDS):
-        starts = Points.join(Points.unsettled(rays.start(problem, ray, owner, side)).owned_by(owner), extra)
+        starts = DesignPoints.join(DesignPoints.unsettled(rays.start(problem, ray, owner, side)).owned_by(owner), extra)
         before = np.bincount(points.owner, minlength=size)
         points, ends, extra = _grow(problem, points, starts, side)
         # A descent that ends further out than a crossing on its own ray has walked over a jump.
@@ -52,7 +52,7 @@ def search_widely(problem: Problem, origin: Array) -> Found:
         # Where G is flat beyond the surface, as max(g, 0) is, a descent has to come from the near side.
         flat = np.flatnonzero(strayed & np.all(ends.u == starts.u, axis=0)[: len(ray)] & (rays.inner[ray, owner] > 0))
         short = rays.directions[:, ray[flat], owner[flat]] * rays.inner[ray[flat], owner[flat]]
-        extra = Points.join(extra, Points.unsettled(short).owned_by(owner[flat]))
+        extra = DesignPoints.join(extra, DesignPoints.unsettled(short).owned_by(owner[flat]))
         modes = np.bincount(points.owner, minlength=size)
         fruitful = (modes > np.maximum(before, 1)) | (modes == 0) & (round_ == 0)
         ray, owner = _next_rays(rays, points, fruitful, usable & (modes < MOST_MODES), round_)
@@ -64,30 +64,34 @@ def search_widely(problem: Problem, origin: Array) -> Found:
     nowhere = np.where(side > 0, Status.NO_FAILURE_REGION, Status.NO_SAFE_REGION)
     nowhere = np.where(rays.undefined < _NEAR_ENOUGH_TO_MATTER, Status.UNDEFINED, nowhere)
     failure = np.where(np.isfinite(rays.outer).any(axis=0), Status.NOT_CONVERGED, nowhere)
-    return Found(points, np.where(np.isfinite(points.distances(size)), Status.OK, failure), rays.undefined)
+    return SearchResult(points, np.where(np.isfinite(points.distances(size)), Status.OK, failure), rays.undefined)
 
 
-def search_from_origin(problem: Problem, origin: Array) -> Found:
+def search_from_origin(problem: Problem, origin: Array) -> SearchResult:
     """One descent, and the checks on where it ends. This finds a design point, but perhaps not the nearest."""
     n, size, side = problem.dimension, problem.size, np.where(origin > 0, 1.0, -1.0)
     points, ends, escapes = _grow(
-        problem, Points.unsettled(np.zeros((n, 0))), Points.unsettled(np.zeros((n, size))), side
+        problem, DesignPoints.unsettled(np.zeros((n, 0))), DesignPoints.unsettled(np.zeros((n, size))), side
     )
     flat = np.flatnonzero(~ends.settled & (norm(ends.u) == 0))
-    aside = Points.unsettled(np.repeat(_rays.spread_directions(n, 1, 1)[:, 0], len(flat), axis=1)).owned_by(flat)
-    starts = Points.join(escapes, aside)
+    aside = DesignPoints.unsettled(np.repeat(_rays.spread_directions(n, 1, 1)[:, 0], len(flat), axis=1)).owned_by(flat)
+    starts = DesignPoints.join(escapes, aside)
     for _ in range(_ROUNDS):
         if len(starts):
             points, _, starts = _grow(problem, points, starts, side)
     failure = np.full(size, Status.NOT_CONVERGED)
     failure[flat] = Status.FLAT
-    return Found(points, np.where(np.isfinite(points.distances(size)), Status.OK, failure), np.full(size, np.inf))
+    return SearchResult(
+        points, np.where(np.isfinite(points.distances(size)), Status.OK, failure), np.full(size, np.inf)
+    )
 
 
-def _grow(problem: Problem, known: Points, starts: Points, side: Array) -> tuple[Points, Points, Points]:
+def _grow(
+    problem: Problem, known: DesignPoints, starts: DesignPoints, side: Array
+) -> tuple[DesignPoints, DesignPoints, DesignPoints]:
     """The known points with those reached from `starts`; where each start ended; and starts that leave saddles."""
-    ends = descend(problem.take(starts.owner), starts.u).owned_by(starts.owner)
-    reach = Points.join(known, ends.facing(side)).distances(problem.size)[ends.owner] + _WORTH_RESCUE
+    ends = sqp(problem.take(starts.owner), starts.u).owned_by(starts.owner)
+    reach = DesignPoints.join(known, ends.facing(side)).distances(problem.size)[ends.owner] + _WORTH_RESCUE
     stalled = np.flatnonzero(~ends.settled & (norm(ends.u) > 0) & (norm(ends.u) < np.minimum(reach, _FARTHEST)))
     stalled = stalled[np.lexsort((norm(ends.u[:, stalled]), ends.owner[stalled]))]
     stalled = stalled[ends[stalled].ranks() < _RESCUES]
@@ -99,18 +103,20 @@ def _grow(problem: Problem, known: Points, starts: Points, side: Array) -> tuple
         beta, alpha, _ = known.padded(problem.size)
         new = new[~np.any(norm((beta * alpha)[..., new.owner] - new.u[:, None]) < 1e-3, axis=0)]
     validated = validate(problem, new, side)
-    return Points.join(known, validated.points).distinct(), ends, validated.escapes
+    return DesignPoints.join(known, validated.points).distinct(), ends, validated.escapes
 
 
-def _rescue(problem: Problem, start: Array, side: Array) -> Points:
+def _rescue(problem: Problem, start: Array, side: Array) -> DesignPoints:
     """A descent stalls at a corner or in noise. Each has its solver, and the nearer answer tells which it was."""
-    corner, rough = descend_to_corner(problem, start, side), _rough.descend_roughly(problem, start, side)
+    corner, rough = cutting_plane(problem, start, side), _rough.wide_difference_search(problem, start, side)
     noisy = rough.settled & ~(np.abs(corner.beta) < np.abs(rough.beta) + 1e-5)
     corner.replace(noisy, rough[noisy])
     return corner
 
 
-def _next_rays(rays: _rays.Rays, points: Points, fruitful: Array, usable: Array, round_: int) -> tuple[Array, Array]:
+def _next_rays(
+    rays: _rays.Rays, points: DesignPoints, fruitful: Array, usable: Array, round_: int
+) -> tuple[Array, Array]:
     """Rays that cross where no known mode's half-space explains it."""
     beta, alpha, _ = points.padded(len(fruitful))
     depth = np.einsum("irm,ism->rsm", rays.directions, alpha / beta) * rays.radius[:, None]
@@ -122,7 +128,9 @@ def _next_rays(rays: _rays.Rays, points: Points, fruitful: Array, usable: Array,
     return rays.pick(members, _LATER_STARTS, allowed[:, members]) if len(members) else (members, members)
 
 
-def _cross_jumps(problem: Problem, points: Points, rays: _rays.Rays, ray: Array, owner: Array, side: Array) -> Points:
+def _cross_jumps(
+    problem: Problem, points: DesignPoints, rays: _rays.Rays, ray: Array, owner: Array, side: Array
+) -> DesignPoints:
     """A point beyond the surface and nearer than every design point proves them incomplete. Search without slopes."""
     size = problem.size
     best = points.distances(size)
@@ -135,22 +143,26 @@ def _cross_jumps(problem: Problem, points: Points, rays: _rays.Rays, ray: Array,
     if not len(ray):
         return points
     witness = rays.start(problem, ray, owner, side)
-    coarse = np.bincount(points.owner, points.kind == Kind.ROUGH, minlength=size) > 0
+    coarse = np.bincount(points.owner, points.kind == SurfaceKind.ROUGH, minlength=size) > 0
     bound = np.full(size, np.inf)
     np.minimum.at(bound, owner, norm(witness) + np.where(coarse, 0.03, 1e-3)[owner])
     at = np.flatnonzero((bound < best)[owner] | troubled & ~coarse[owner])
     at = at[np.lexsort((norm(witness[:, at]), owner[at]))]
-    at = at[Points.unsettled(witness[:, at]).owned_by(owner[at]).ranks() < 2]
+    at = at[DesignPoints.unsettled(witness[:, at]).owned_by(owner[at]).ranks() < 2]
     if len(at):
         part, signs = problem.take(owner[at]), side[owner[at]]
-        evolved = _polish(part, _rough.evolve(part, witness[:, at], signs), signs).owned_by(owner[at]).facing(side)
-        points = Points.join(points, evolved).distinct()
+        evolved = (
+            _polish(part, _rough.differential_evolution(part, witness[:, at], signs), signs)
+            .owned_by(owner[at])
+            .facing(side)
+        )
+        points = DesignPoints.join(points, evolved).distinct()
     return points[(points.distances(size) <= bound)[points.owner]]
 
 
-def _polish(problem: Problem, points: Points, side: Array) -> Points:
+def _polish(problem: Problem, points: DesignPoints, side: Array) -> DesignPoints:
     """Where G proves smooth at an evolved point after all, the descent's more precise answer replaces it."""
-    again = descend(problem, points.u, max_steps=10)
+    again = sqp(problem, points.u, max_steps=10)
     same = points.settled & (np.abs(again.beta - points.beta) < 1e-4) & (dot(again.alpha, points.alpha) > 0.999)
     same &= crossed(problem.value((again.u + 1e-3 * side * again.alpha)[:, None])[0], side)
     points.replace(same, again[same])

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from bayrel._solvers.design_point.points import Kind, Points
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, crossed, dot, norm, unit, wide_gradient
 from bayrel._types import Array
 
@@ -17,15 +17,15 @@ _SETTLED_SPREAD = 1e-6
 _RESTARTS = 6
 
 
-def departure(problem: Problem, points: Points, width: float) -> Array:
+def departure(problem: Problem, points: DesignPoints, width: float) -> Array:
     """How far the local normal is from that of five-point differences over ±2·width. A smooth G gives nearly 0."""
     near, far = (wide_gradient(problem, points.u, each)[1] for each in (width, 2 * width))
     return np.nan_to_num(norm(unit(4 * near - far)[0] + points.alpha))
 
 
-def descend_roughly(problem: Problem, start: Array, side: Array, width: float = WIDTH) -> Points:
+def wide_difference_search(problem: Problem, start: Array, side: Array, width: float = WIDTH) -> DesignPoints:
     """Find the direction from wide differences, and the distance from the sign of G alone."""
-    found = descend(problem, start, tolerance=_TOLERANCE, linearise=partial(wide_gradient, width=width), max_steps=25)
+    found = sqp(problem, start, tolerance=_TOLERANCE, linearise=partial(wide_gradient, width=width), max_steps=25)
     # Steps in G can stall the descent close to the answer, so the point is judged by its direction.
     normal = -side * unit(wide_gradient(problem, found.u, width)[1])[0]
     outward, radius = unit(found.u)
@@ -37,14 +37,14 @@ def descend_roughly(problem: Problem, start: Array, side: Array, width: float = 
         middle = 0.5 * (inner + outer)
         beyond = crossed(problem.value((outward * middle)[:, None])[0], side)
         inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
-    result, good = Points.unsettled(found.u), aligned & ~ends[0] & ends[1]
-    result.settle(good, (side * outer)[good], (side * outward)[:, good], Kind.ROUGH)
+    result, good = DesignPoints.unsettled(found.u), aligned & ~ends[0] & ends[1]
+    result.settle(good, (side * outer)[good], (side * outward)[:, good], SurfaceKind.ROUGH)
     return result
 
 
-def evolve(problem: Problem, inside: Array, side: Array) -> Points:
+def differential_evolution(problem: Problem, inside: Array, side: Array) -> DesignPoints:
     """From a point beyond the surface, the nearest such point around it. It uses the sign of G alone."""
-    found, rng = Points.unsettled(inside), np.random.default_rng(0)
+    found, rng = DesignPoints.unsettled(inside), np.random.default_rng(0)
     if problem.dimension > MOST_DIMENSIONS_WITHOUT_SLOPE:
         return found
     index, best = np.arange(problem.size), inside
@@ -53,7 +53,7 @@ def evolve(problem: Problem, inside: Array, side: Array) -> Points:
         improved = _evolve_once(problem.take(index), best, side[index], 0.1 if restart else 0.7, rng)
         direction, radius = unit(improved)
         done = (norm(best) - radius < 1e-4) & (restart > 0)
-        found.settle(index[done], (side[index] * radius)[done], (side[index] * direction)[:, done], Kind.JUMP)
+        found.settle(index[done], (side[index] * radius)[done], (side[index] * direction)[:, done], SurfaceKind.JUMP)
         index, best = index[~done], improved[:, ~done]
         if not len(index):
             break

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayrel._solvers.design_point import curvature as _curvature
 from bayrel._solvers.design_point import nonsmooth as _rough
-from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem
 from bayrel._types import Array
 
@@ -24,22 +24,22 @@ KINK = 0.1
 class Validated:
     """The points that stand, and new starts on both sides of each saddle."""
 
-    points: Points
-    escapes: Points
+    points: DesignPoints
+    escapes: DesignPoints
 
 
-def validate(problem: Problem, points: Points, side: Array) -> Validated:
+def validate(problem: Problem, points: DesignPoints, side: Array) -> Validated:
     points = _see_past_noise(problem, points, side)
-    smooth = points.kind == Kind.SMOOTH
+    smooth = points.kind == SurfaceKind.SMOOTH
     n, checked = problem.dimension, points[smooth]
     if not len(checked) or n > _MOST_DIMENSIONS:
-        return Validated(points, Points.unsettled(np.zeros((n, 0))))
-    bending = _curvature.bending(problem.take(checked.owner), checked.u, checked.alpha)
+        return Validated(points, DesignPoints.unsettled(np.zeros((n, 0))))
+    tangent_hessian = _curvature.tangent_hessian(problem.take(checked.owner), checked.u, checked.alpha)
     # G may touch zero without changing sign.
-    keep = ~((bending.before <= 0) | (bending.beyond > 0))
-    curvature, directions = np.linalg.eigh(np.where(np.isfinite(bending.matrix), bending.matrix, 0.0))
+    keep = ~((tangent_hessian.before <= 0) | (tangent_hessian.beyond > 0))
+    curvature, directions = np.linalg.eigh(np.where(np.isfinite(tangent_hessian.matrix), tangent_hessian.matrix, 0.0))
     stiffness = 1 + checked.beta[:, None] * curvature
-    checked.kind[np.any(np.abs(curvature) * _curvature.STEP > KINK, axis=1)] = Kind.CORNER
+    checked.kind[np.any(np.abs(curvature) * _curvature.STEP > KINK, axis=1)] = SurfaceKind.CORNER
     at = np.flatnonzero(keep & np.any(stiffness < _SADDLE, axis=1))
     keep[at] = False
     softest = np.zeros((n, 1, len(at)))
@@ -47,19 +47,19 @@ def validate(problem: Problem, points: Points, side: Array) -> Validated:
         softest[1:, 0] = directions[at, :, np.argmin(stiffness[at], axis=1)].T
     move = _ESCAPE * _curvature.from_tangent_frame(checked.alpha[:, at], softest)[:, 0]
     starts = np.concatenate([checked.u[:, at] + move, checked.u[:, at] - move], axis=1)
-    escapes = Points.unsettled(starts).owned_by(np.tile(checked.owner[at], 2))
-    return Validated(Points.join(points[~smooth], checked[keep]), escapes)
+    escapes = DesignPoints.unsettled(starts).owned_by(np.tile(checked.owner[at], 2))
+    return Validated(DesignPoints.join(points[~smooth], checked[keep]), escapes)
 
 
-def _see_past_noise(problem: Problem, points: Points, side: Array) -> Points:
+def _see_past_noise(problem: Problem, points: DesignPoints, side: Array) -> DesignPoints:
     """Where the slope close up is not the slope over a wider range, take the wider view if it is no further away."""
     for width, limit, gain in ((_NOISE_WIDTH, _NOISE_DEPARTURE, -1e-4), (_STEP_WIDTH, _STEP_DEPARTURE, 1e-3)):
-        at = np.flatnonzero(points.kind == Kind.SMOOTH)
+        at = np.flatnonzero(points.kind == SurfaceKind.SMOOTH)
         if len(at):
             at = at[_rough.departure(problem.take(points.owner[at]), points[at], width) > limit]
         if len(at):
             owner = points.owner[at]
-            rough = _rough.descend_roughly(
+            rough = _rough.wide_difference_search(
                 problem.take(owner), points.u[:, at], side[owner], max(_rough.WIDTH, 2 * width)
             )
             # From a true mode, the widest view may slide into a neighbour that is known already.

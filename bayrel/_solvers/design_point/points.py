@@ -16,7 +16,7 @@ _SAME_MODE = 0.1
 _TIE = 2e-5
 
 
-class Kind(IntEnum):
+class SurfaceKind(IntEnum):
     """What G is like at a design point, which decides the solver that can find it."""
 
     UNSETTLED = -1
@@ -27,7 +27,7 @@ class Kind(IntEnum):
 
 
 @dataclass
-class Points:
+class DesignPoints:
     """u = β·α, except for an unsettled point, where u is the last iterate. `owner` is the member's index."""
 
     owner: Array
@@ -37,13 +37,13 @@ class Points:
     kind: Array
 
     @classmethod
-    def unsettled(cls, u: Array) -> Points:
+    def unsettled(cls, u: Array) -> DesignPoints:
         size = u.shape[-1]
-        kind = np.full(size, Kind.UNSETTLED, dtype=np.int8)
+        kind = np.full(size, SurfaceKind.UNSETTLED, dtype=np.int8)
         return cls(np.arange(size), u.copy(), np.full(u.shape, np.nan), np.full(size, np.nan), kind)
 
     @classmethod
-    def join(cls, *parts: Points) -> Points:
+    def join(cls, *parts: DesignPoints) -> DesignPoints:
         return cls(
             *(np.concatenate(each, axis=-1) for each in zip(*(vars(part).values() for part in parts), strict=True))
         )
@@ -51,9 +51,9 @@ class Points:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def __getitem__(self, chosen: Array) -> Points:
+    def __getitem__(self, chosen: Array) -> DesignPoints:
         at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return Points(*(each.take(at, axis=-1) for each in vars(self).values()))
+        return DesignPoints(*(each.take(at, axis=-1) for each in vars(self).values()))
 
     @property
     def settled(self) -> Array:
@@ -62,14 +62,14 @@ class Points:
     def settle(self, at: Array, beta: Array, alpha: Array, kind: Array) -> None:
         self.beta[at], self.alpha[:, at], self.u[:, at], self.kind[at] = beta, alpha, beta * alpha, kind
 
-    def replace(self, at: Array, others: Points) -> None:
+    def replace(self, at: Array, others: DesignPoints) -> None:
         self.settle(at, others.beta, others.alpha, others.kind)
 
-    def owned_by(self, owners: Array) -> Points:
+    def owned_by(self, owners: Array) -> DesignPoints:
         """These points with `owner` mapped through `owners`."""
-        return Points(owners[self.owner], self.u, self.alpha, self.beta, self.kind)
+        return DesignPoints(owners[self.owner], self.u, self.alpha, self.beta, self.kind)
 
-    def facing(self, side: Array) -> Points:
+    def facing(self, side: Array) -> DesignPoints:
         """The settled points that face the origin. The others are on the far side of a region."""
         return self[self.settled & (self.beta * side[self.owner] > -1e-6)]
 
@@ -89,7 +89,7 @@ class Points:
         is_first = np.diff(self.owner, prepend=-1) != 0
         return position - np.maximum.accumulate(np.where(is_first, position, 0))
 
-    def distinct(self) -> Points:
+    def distinct(self) -> DesignPoints:
         """Sorted by owner and distance, without repeats."""
         if np.all(np.diff(self.owner) > 0):
             return self[np.arange(len(self))]
@@ -109,6 +109,6 @@ class Points:
         kept = np.flatnonzero(ranks < slots)
         at = ranks[kept] * size + self.owner[kept]
         beta, alpha = np.full(slots * size, np.nan), np.full((len(self.u), slots * size), np.nan)
-        kind = np.full(slots * size, Kind.UNSETTLED, dtype=np.int8)
+        kind = np.full(slots * size, SurfaceKind.UNSETTLED, dtype=np.int8)
         beta[at], alpha[:, at], kind[at] = self.beta[kept], self.alpha.take(kept, axis=1), self.kind[kept]
         return beta.reshape(slots, size), alpha.reshape(-1, slots, size), kind.reshape(slots, size)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm, unit
 from bayrel._types import Array
 
@@ -39,7 +39,7 @@ class _State:
         return _State(*(each.take(at, axis=-1) if each.shape[-1] == size else each for each in vars(self).values()))
 
 
-def descend(
+def sqp(
     problem: Problem,
     start: Array,
     *,
@@ -47,13 +47,13 @@ def descend(
     inverse: Array | None = None,
     linearise: Linearise = lambda problem, u: problem.gradient(u),
     max_steps: int = _MAX_STEPS,
-) -> Points:
+) -> DesignPoints:
     """One point a member. `inverse` estimates the inverse of the Lagrangian's Hessian for all of them.
 
     The error in β is of the order of `tolerance` squared.
     """
     n, size = start.shape
-    found = Points.unsettled(start)
+    found = DesignPoints.unsettled(start)
     value, gradient = linearise(problem, start)
     normal, slope = unit(gradient)
     inverse = np.eye(n) if inverse is None else inverse
@@ -88,7 +88,7 @@ def _newton_step(state: _State) -> tuple[Array, Array]:
     return -(towards_origin + multiplier * along_normal), multiplier
 
 
-def _record(found: Points, state: _State, step: Array, finished: Array, converged: Array) -> None:
+def _record(found: DesignPoints, state: _State, step: Array, finished: Array, converged: Array) -> None:
     lost = np.flatnonzero(finished & ~converged)
     found.u[:, state.index[lost]] = state.u[:, lost]
     at = np.flatnonzero(finished & converged)
@@ -97,7 +97,7 @@ def _record(found: Points, state: _State, step: Array, finished: Array, converge
     u[normal == 0] = 0.0
     beta = np.copysign(norm(u), -dot(normal, u))
     # Near the origin, only the gradient gives the direction.
-    found.settle(state.index[at], beta, np.where(np.abs(beta) > 0.5, u / beta, -normal), Kind.SMOOTH)
+    found.settle(state.index[at], beta, np.where(np.abs(beta) > 0.5, u / beta, -normal), SurfaceKind.SMOOTH)
 
 
 def _advance(state: _State, step: Array, share: Array, multiplier: Array, value: Array, gradient: Array) -> _State:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayrel._solvers.design_point import curvature as _curvature
-from bayrel._solvers.design_point.cutting_plane import descend_to_corner
+from bayrel._solvers.design_point.cutting_plane import cutting_plane
 from bayrel._solvers.design_point.multistart import MOST_MODES
-from bayrel._solvers.design_point.nonsmooth import descend_roughly, evolve
-from bayrel._solvers.design_point.points import Kind, Points
+from bayrel._solvers.design_point.nonsmooth import differential_evolution, wide_difference_search
+from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.design_point.rays import just_beyond, spread_directions
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, crossed, dot, unit
 from bayrel._types import Array
 
@@ -26,15 +26,15 @@ _PAST_A_JUMP = 1.03
 
 
 @dataclass(frozen=True)
-class Track:
+class FailureMode:
     """One mode, as seen on some pilots. A `common` one is followed in every member, the others where it shows."""
 
-    points: Points
+    points: DesignPoints
     common: bool
 
     @property
     def jumps(self) -> bool:
-        return bool(np.mean(self.points.kind == Kind.JUMP) > 0.5)
+        return bool(np.mean(self.points.kind == SurfaceKind.JUMP) > 0.5)
 
     def predict(self, features: Array, members: Array) -> Array:
         """The design point of `members`, by ridge regression on standardised features."""
@@ -56,10 +56,10 @@ class Track:
         return np.concatenate([predicted, np.repeat(ends, len(members), axis=2)], axis=1)
 
 
-def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
+def cluster_modes(points: DesignPoints, size: int, pilots: int) -> list[FailureMode]:
     """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
     gap = points.gaps(size)
-    left, tracks = np.ones(len(points), dtype=bool), list[Track]()
+    left, tracks = np.ones(len(points), dtype=bool), list[FailureMode]()
     while left.any() and len(tracks) < MOST_MODES:
         leading = np.flatnonzero(left & (gap <= gap[left].min()))
         seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
@@ -67,7 +67,7 @@ def tracks_of(points: Points, size: int, pilots: int) -> list[Track]:
         order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
         chosen = order[np.unique(points.owner[order], return_index=True)[1]]
         left[chosen] = False
-        tracks.append(Track(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
+        tracks.append(FailureMode(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
     return tracks
 
 
@@ -85,30 +85,30 @@ def shows(problem: Problem, direction: Array, nearest: Array, side: Array) -> Ar
     return result
 
 
-def follow(problem: Problem, members: Array, track: Track, start: Array, side: Array) -> Points:
+def follow(problem: Problem, members: Array, track: FailureMode, start: Array, side: Array) -> DesignPoints:
     """The point that each of `members` reaches from its predicted start. `side` belongs to them."""
     part, kinds = problem.take(members), track.points.kind
     if track.jumps:
         at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], side))
-        points = Points.unsettled(start)
+        points = DesignPoints.unsettled(start)
         if len(at):
-            points.replace(at, evolve(part.take(at), _PAST_A_JUMP * start[:, at], side[at]))
+            points.replace(at, differential_evolution(part.take(at), _PAST_A_JUMP * start[:, at], side[at]))
         return points.owned_by(members)
     start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
-    if np.mean(kinds == Kind.ROUGH) > 0.25:
-        return descend_roughly(part, start, side).owned_by(members)
-    if np.mean(kinds == Kind.CORNER) > 0.25:
-        return descend_to_corner(part, start, side).owned_by(members)
+    if np.mean(kinds == SurfaceKind.ROUGH) > 0.25:
+        return wide_difference_search(part, start, side).owned_by(members)
+    if np.mean(kinds == SurfaceKind.CORNER) > 0.25:
+        return cutting_plane(part, start, side).owned_by(members)
     inverse = _shared_inverse(problem, track.points) if len(members) > 4 * problem.dimension else None
-    points = descend(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
+    points = sqp(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
     stalled = np.flatnonzero(~points.settled)
-    if len(stalled) and np.any(kinds == Kind.CORNER):
-        corners = descend_to_corner(part.take(stalled), points.u[:, stalled], side[stalled])
+    if len(stalled) and np.any(kinds == SurfaceKind.CORNER):
+        corners = cutting_plane(part.take(stalled), points.u[:, stalled], side[stalled])
         points.replace(stalled[corners.settled], corners[corners.settled])
     return points.owned_by(members)
 
 
-def regain(problem: Problem, track: Track, start: Array, ends: Points, side: Array) -> Points:
+def regain(problem: Problem, track: FailureMode, start: Array, ends: DesignPoints, side: Array) -> DesignPoints:
     """Descents that another mode drew away, tried again from beyond the surface. `side` covers the whole problem."""
     direction = unit(start)[0]
     at = np.flatnonzero(ends.settled & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
@@ -122,14 +122,14 @@ def regain(problem: Problem, track: Track, start: Array, ends: Points, side: Arr
     return follow(problem, members, track, again, side[members])
 
 
-def _shared_inverse(problem: Problem, points: Points) -> Array | None:
+def _shared_inverse(problem: Problem, points: DesignPoints) -> Array | None:
     """The inverse of the Lagrangian's Hessian, I + βκ on the tangent plane, at the track's most typical point."""
     n = problem.dimension
     if not 1 < n <= _MOST_DIMENSIONS_FOR_HESSIAN:
         return None
     offsets = points.u - points.u.mean(axis=1, keepdims=True)
     typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
-    matrix = _curvature.bending(problem.take(typical.owner), typical.u, typical.alpha).matrix[0]
+    matrix = _curvature.tangent_hessian(problem.take(typical.owner), typical.u, typical.alpha).matrix[0]
     if not np.all(np.isfinite(matrix)):
         return None
     curvature, directions = np.linalg.eigh(matrix)

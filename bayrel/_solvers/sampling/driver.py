@@ -29,7 +29,7 @@ class Counted(Problem, Protocol):
 
 
 @dataclass(frozen=True)
-class Goal:
+class StoppingRule:
     """`first` is the size of subset simulation's first run, where the default does not serve."""
 
     target_cv: float
@@ -38,7 +38,7 @@ class Goal:
 
 
 @dataclass
-class Sums:
+class RoundTotals:
     """Over the samples of a round, by member: the failed weight and the variance of that sum, and the weight on NaN.
 
     A sampler with a `far_side` sums the weight away from the origin instead, and may give the `near` side's too.
@@ -57,7 +57,7 @@ class Sums:
 class Sampler:
     """`draw(members, count)` gives sums in units of exp(`log_unit`). `far_side` is −1 where they are of safety."""
 
-    draw: Callable[[Array, int], Sums]
+    draw: Callable[[Array, int], RoundTotals]
     first: int
     least: int
     cost: float = 1.0
@@ -88,11 +88,14 @@ class Estimate:
 
 
 def estimate(
-    problem: Counted, sampler: Sampler, goal: Goal, hopeless: Callable[[Estimate, Array], Array] | None = None
+    problem: Counted,
+    sampler: Sampler,
+    goal: StoppingRule,
+    should_abandon: Callable[[Estimate, Array], Array] | None = None,
 ) -> Estimate:
-    """`hopeless(estimate, samples still needed)` may give up on members early."""
+    """`should_abandon(estimate, samples still needed)` may give up on members early."""
     size, n = problem.size, problem.dimension
-    sums, samples, start = Sums(*np.zeros((6, size))), np.zeros(size), problem.calls
+    sums, samples, start = RoundTotals(*np.zeros((6, size))), np.zeros(size), problem.calls
     most = max(sampler.least, _MOST_NUMBERS // n)
     going, wanted, cost = np.arange(size), min(sampler.first, most), np.full(size, sampler.cost)
     while len(going):
@@ -110,14 +113,14 @@ def estimate(
         more = result.cv > np.maximum(goal.target_cv, sampler.least_cv)
         more |= (result.status == Status.NO_FAILURES_SEEN) & (result.upper > _BOUND_ENOUGH)
         more &= goal.max_calls - problem.calls >= cost * sampler.least
-        going = going[(more & ~hopeless(result, needed) if hopeless else more)[going]]
+        going = going[(more & ~should_abandon(result, needed) if should_abandon else more)[going]]
         if len(going):
             ahead = np.minimum(needed, _GROWTH * samples)[going]
             wanted = min(max(np.quantile(ahead, 0.4), 0.2 * np.median(samples[going])), most)
     return result
 
 
-def _summarise(sums: Sums, samples: Array, sampler: Sampler, goal: Goal) -> Estimate:
+def _summarise(sums: RoundTotals, samples: Array, sampler: Sampler, goal: StoppingRule) -> Estimate:
     log_unit = sampler.log_unit - np.log(samples)
     # Each side's probability is estimated better by its own samples than as the other's complement when it is small.
     swap = (np.log(sums.total) + log_unit > np.log(0.6)) & np.isfinite(sums.near)
@@ -138,10 +141,10 @@ def _summarise(sums: Sums, samples: Array, sampler: Sampler, goal: Goal) -> Esti
     return Estimate(beta, cv, upper, undefined, status)
 
 
-def monte_carlo(problem: Counted, goal: Goal, rng: np.random.Generator) -> Estimate:
-    def draw(members: Array, count: int) -> Sums:
+def monte_carlo(problem: Counted, goal: StoppingRule, rng: np.random.Generator) -> Estimate:
+    def draw(members: Array, count: int) -> RoundTotals:
         values = problem.take(members).value(rng.standard_normal((problem.dimension, count, len(members))))
         failed = np.sum(values <= 0, axis=0)
-        return Sums(failed, failed * (1 - failed / count), np.isnan(values).sum(axis=0), count)
+        return RoundTotals(failed, failed * (1 - failed / count), np.isnan(values).sum(axis=0), count)
 
     return estimate(problem, Sampler(draw, first=2000, least=10), goal)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._solvers.sampling import subset as _subset
-from bayrel._solvers.sampling.driver import Counted, Estimate, Goal
+from bayrel._solvers.sampling.driver import Counted, Estimate, StoppingRule
 from bayrel._solvers.sampling.importance import Modes, importance_sampling
 from bayrel._solvers.status import Status
 from bayrel._types import Array
@@ -24,7 +24,7 @@ class Used(IntEnum):
 
 
 def checked_estimate(
-    problem: Counted, beta: Array, alpha: Array, goal: Goal, rng: np.random.Generator
+    problem: Counted, beta: Array, alpha: Array, goal: StoppingRule, rng: np.random.Generator
 ) -> tuple[Estimate, Array]:
     """From design points padded with NaN, the estimate and the sampler that gave it."""
     result = Estimate.missing(np.full(problem.size, Status.NOT_CONVERGED))
@@ -32,7 +32,7 @@ def checked_estimate(
     if len(at):
         part, given_up = problem.take(at), np.zeros(len(at), dtype=bool)
 
-        def hopeless(so_far: Estimate, needed: Array) -> Array:
+        def should_abandon(so_far: Estimate, needed: Array) -> Array:
             levels = -special.log_ndtr(-so_far.beta) / np.log(10)
             rival = _subset.expected_calls(levels, goal.target_cv)
             lost = (
@@ -41,7 +41,7 @@ def checked_estimate(
             given_up[:] |= lost & (part.calls < 0.5 * goal.max_calls) & (so_far.status != Status.UNDEFINED)
             return given_up
 
-        first = importance_sampling(part, Modes.of(beta[:, at], alpha[..., at]), goal, rng, hopeless)
+        first = importance_sampling(part, Modes.of(beta[:, at], alpha[..., at]), goal, rng, should_abandon)
         result.put(at, first)
         fallback[at] = given_up
         trusted = np.flatnonzero(~given_up & (first.status == Status.OK))
@@ -58,14 +58,16 @@ def checked_estimate(
     return result, np.where(fallback, Used.SUBSET_SIMULATION, Used.IMPORTANCE_SAMPLING).astype(np.int8)
 
 
-def _misses_a_region(problem: Counted, members: Array, first: Estimate, goal: Goal, rng: np.random.Generator) -> bool:
+def _misses_a_region(
+    problem: Counted, members: Array, first: Estimate, goal: StoppingRule, rng: np.random.Generator
+) -> bool:
     """Whether a short subset simulation, on members from all over the range of β, finds clearly more than `first`."""
     members = members[(first.beta[members] < 8) & (problem.calls[members] + 4 * _AUDIT_SAMPLES < goal.max_calls)]
     if not len(members):
         return False
     ranked = members[np.argsort(first.beta[members])]
     chosen = ranked[np.unique(np.linspace(0, len(ranked) - 1, _AUDITS).astype(int))]
-    audit = _subset.subset_simulation(problem.take(chosen), Goal(1.0, goal.max_calls, _AUDIT_SAMPLES), rng)
+    audit = _subset.subset_simulation(problem.take(chosen), StoppingRule(1.0, goal.max_calls, _AUDIT_SAMPLES), rng)
     excess = special.log_ndtr(-audit.beta) - special.log_ndtr(-first.beta[chosen])
     scores = (excess / np.hypot(audit.cv, first.cv[chosen]))[np.isfinite(excess)]
     return bool(len(scores) and max(scores.max() - 0.5, scores.sum() / np.sqrt(len(scores))) > _AUDIT_SIGMAS)

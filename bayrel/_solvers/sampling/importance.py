@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._solvers.problem import dot
-from bayrel._solvers.sampling.driver import Counted, Estimate, Goal, Sampler, Sums, estimate
+from bayrel._solvers.sampling.driver import Counted, Estimate, RoundTotals, Sampler, StoppingRule, estimate
 from bayrel._types import Array
 
 # Tenths of the samples: beyond the tangent planes, around the design points, and in a wide cloud about the origin.
@@ -59,15 +59,15 @@ class Modes:
 def importance_sampling(
     problem: Counted,
     modes: Modes,
-    goal: Goal,
+    goal: StoppingRule,
     rng: np.random.Generator,
-    hopeless: Callable[[Estimate, Array], Array] | None = None,
+    should_abandon: Callable[[Estimate, Array], Array] | None = None,
 ) -> Estimate:
     n, log_unit = problem.dimension, special.log_ndtr(-modes.distance[0])
     # A cloud whose typical radius reaches the design point. Any wider, and its weights degenerate in high dimensions.
     spread = np.sqrt(1 + modes.distance[0] ** 2 / max(n, 2))
 
-    def draw(members: Array, count: int) -> Sums:
+    def draw(members: Array, count: int) -> RoundTotals:
         own, tenth = modes.take(members), count // 10
         edges = np.cumsum([0, _BEYOND, _AROUND, _WIDE]) * tenth
         strata = [slice(*edges[at : at + 2]) for at in range(3)]
@@ -87,10 +87,12 @@ def importance_sampling(
         undefined = np.where(np.isnan(values), weight, 0.0).sum(axis=0)
         # No weight exceeds 10·spreadⁿ/_WIDE, which bounds a pf that no sample showed.
         trials = _WIDE * tenth / spread[members] ** n
-        return Sums(far.sum(axis=0), _variance(far, strata), undefined, trials, near.sum(0), _variance(near, strata))
+        return RoundTotals(
+            far.sum(axis=0), _variance(far, strata), undefined, trials, near.sum(0), _variance(near, strata)
+        )
 
     first = max(_FEWEST_FIRST, _FIRST_IN_ALL // problem.size)
-    return estimate(problem, Sampler(draw, first, 100, log_unit=log_unit, far_side=modes.side), goal, hopeless)
+    return estimate(problem, Sampler(draw, first, 100, log_unit=log_unit, far_side=modes.side), goal, should_abandon)
 
 
 def _density_ratio(u: Array, modes: Modes, spread: Array, log_unit: Array) -> Array:

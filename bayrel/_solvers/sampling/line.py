@@ -6,7 +6,7 @@ from scipy import special
 from bayrel._numerics import normal as _normal
 from bayrel._numerics.roots import increasing_root
 from bayrel._solvers.problem import Problem, crossed, dot
-from bayrel._solvers.sampling.driver import Counted, Estimate, Goal, Sampler, Sums, estimate
+from bayrel._solvers.sampling.driver import Counted, Estimate, RoundTotals, Sampler, StoppingRule, estimate
 from bayrel._solvers.sampling.importance import Modes
 from bayrel._types import Array
 
@@ -16,11 +16,11 @@ _OFFSETS = np.array([-3, -1, -0.5, -0.4, 0.4, 1.5, 4])[:, None]
 _TOLERANCE, _PROBES = 1e-4, 2
 
 
-def line_sampling(problem: Counted, modes: Modes, goal: Goal, rng: np.random.Generator) -> Estimate:
+def line_sampling(problem: Counted, modes: Modes, goal: StoppingRule, rng: np.random.Generator) -> Estimate:
     """A line counts only the part of space in which its own mode's half-space is the deepest."""
     n, log_unit = problem.dimension, special.log_ndtr(-modes.distance[0])
 
-    def draw(members: Array, count: int) -> Sums:
+    def draw(members: Array, count: int) -> RoundTotals:
         own, shape = modes.take(members), (count, len(members))
         distance, direction, share = own.choose(count, rng)
         foot = rng.standard_normal((n, *shape))
@@ -49,7 +49,7 @@ def line_sampling(problem: Counted, modes: Modes, goal: Goal, rng: np.random.Gen
 
         far = mass(np.inf)
         undefined = np.abs(mass(-np.inf) - far).sum(axis=0) if np.isnan(values).any() else 0.0
-        return Sums(far.sum(axis=0), count * far.var(axis=0, ddof=1), undefined)
+        return RoundTotals(far.sum(axis=0), count * far.var(axis=0, ddof=1), undefined)
 
     least_cv = _TOLERANCE * (1 + modes.distance[0])
     first = max(100, 500 // problem.size)

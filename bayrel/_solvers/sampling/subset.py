@@ -7,7 +7,7 @@ ones. That counts the correlation between levels, which the usual formula leaves
 import numpy as np
 
 from bayrel._solvers.problem import Problem
-from bayrel._solvers.sampling.driver import Counted, Estimate, Goal, Sampler, Sums, estimate
+from bayrel._solvers.sampling.driver import Counted, Estimate, RoundTotals, Sampler, StoppingRule, estimate
 from bayrel._types import Array
 
 # Each level keeps one sample in this many, and grows a chain of this length from it.
@@ -17,8 +17,8 @@ _ACCEPTANCE = 0.4
 _FIRST = 2000
 
 
-def subset_simulation(problem: Counted, goal: Goal, rng: np.random.Generator) -> Estimate:
-    def draw(members: Array, count: int) -> Sums:
+def subset_simulation(problem: Counted, goal: StoppingRule, rng: np.random.Generator) -> Estimate:
+    def draw(members: Array, count: int) -> RoundTotals:
         return _run(problem.take(members), count, goal.max_calls, rng)
 
     return estimate(problem, Sampler(draw, goal.first or _FIRST, 100, cost=8, numbers_at_once=1_000_000), goal)
@@ -29,9 +29,9 @@ def expected_calls(levels: Array, target_cv: float) -> Array:
     return 25 * np.maximum(levels, 0.6) ** 2 / target_cv**2
 
 
-def _run(problem: Counted, count: int, max_calls: float, rng: np.random.Generator) -> Sums:
+def _run(problem: Counted, count: int, max_calls: float, rng: np.random.Generator) -> RoundTotals:
     size, chains = problem.size, count // _CHAIN
-    sums, index = Sums(*np.zeros((4, size))), np.arange(size)
+    sums, index = RoundTotals(*np.zeros((4, size))), np.arange(size)
     u = rng.standard_normal((problem.dimension, count, size))
     values, ancestor = _ranked(problem, u), np.repeat(np.arange(count)[:, None], size, axis=1)
     probability, step = np.ones(size), np.full(size, 0.6)

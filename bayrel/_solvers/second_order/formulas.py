@@ -7,7 +7,7 @@ from bayrel._numerics import normal as _normal
 from bayrel._numerics.quadratic_form import quadratic_index
 from bayrel._solvers.design_point import curvature as _curvature
 from bayrel._solvers.design_point.optimality import KINK
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm
 from bayrel._types import Array
 
@@ -23,12 +23,13 @@ def tangent_hessian(problem: Problem, u: Array, alpha: Array, kind: Array) -> tu
     """
     n, size = u.shape
     matrix, departure = np.full((size, n - 1, n - 1), np.nan), np.zeros(size)
-    rough, at = kind == Kind.ROUGH, np.flatnonzero(kind == Kind.SMOOTH)
+    rough, at = kind == SurfaceKind.ROUGH, np.flatnonzero(kind == SurfaceKind.SMOOTH)
     if len(at) and n > 1:
         point = problem.take(at), u[:, at], alpha[:, at]
-        matrix[at] = _curvature.bending(*point).matrix
+        matrix[at] = _curvature.tangent_hessian(*point).matrix
         close, wide = (
-            np.einsum("mii->im", each) for each in (matrix[at], _curvature.bending(*point, _WIDE, mixed=False).matrix)
+            np.einsum("mii->im", each)
+            for each in (matrix[at], _curvature.tangent_hessian(*point, _WIDE, mixed=False).matrix)
         )
         kinked = np.any(np.abs(close) * _curvature.STEP > KINK, axis=0)
         # Curvature that vanishes from further away is noise in G.
@@ -38,7 +39,7 @@ def tangent_hessian(problem: Problem, u: Array, alpha: Array, kind: Array) -> tu
         departure[at] = np.where(rough[at], 0.0, 0.5 * np.abs(np.log(ratio).sum(axis=0)))
     at = np.flatnonzero(rough)
     if len(at) and n > 1:
-        matrix[at] = _curvature.bending(problem.take(at), u[:, at], alpha[:, at], _WIDE).matrix
+        matrix[at] = _curvature.tangent_hessian(problem.take(at), u[:, at], alpha[:, at], _WIDE).matrix
     return matrix, departure
 
 

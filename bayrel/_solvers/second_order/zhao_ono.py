@@ -10,8 +10,8 @@ from scipy import special
 
 from bayrel._numerics import normal as _normal
 from bayrel._numerics.quadratic_form import quadratic_index
-from bayrel._solvers.design_point.points import Kind
-from bayrel._solvers.design_point.sqp import descend
+from bayrel._solvers.design_point.points import SurfaceKind
+from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, axis_offsets, dot, norm
 from bayrel._types import Array
 
@@ -60,8 +60,8 @@ class Fit:
 
 def zhao_ono(problem: Problem, beta: Array, alpha: Array, kind: Array) -> dict[str, Array]:
     """From first-order design points. `missed` is the effect on log pf of what the fit cannot hold."""
-    spacing = np.where(kind == Kind.ROUGH, _ROUGH_SPACING, _SPACING)
-    fit, beta, u = _settle(problem, beta * alpha, spacing, (kind == Kind.SMOOTH) | (kind == Kind.ROUGH))
+    spacing = np.where(kind == SurfaceKind.ROUGH, _ROUGH_SPACING, _SPACING)
+    fit, beta, u = _settle(problem, beta * alpha, spacing, (kind == SurfaceKind.SMOOTH) | (kind == SurfaceKind.ROUGH))
     slopes, n = fit.gradient(u)[1], problem.dimension
     length = norm(slopes)
     share, bends = (slopes / length) ** 2, 2 * fit.square / length
@@ -85,7 +85,7 @@ def zhao_ono(problem: Problem, beta: Array, alpha: Array, kind: Array) -> dict[s
             _cross_terms(problem.take(at), u[:, at], (slopes / length)[:, at], fit.square[:, at], spacing[at])
             / length[at]
         )
-        # Cross terms change the total by their bending along the normal, and spread the curvatures along tangents.
+        # Cross terms change the total by their tangent_hessian along the normal, and spread the curvatures along tangents.
         missed[at] = np.abs(unseen[0]) * _normal.hazard(b[at]) / 2 + b[at] ** 2 / 8 * np.mean(unseen[1:] ** 2, axis=0)
     # The inversion trusts the fit everywhere, so a fit through points further apart has to agree.
     if len(at := np.flatnonzero(branch == Branch.INVERSION)):
@@ -105,7 +105,7 @@ def _settle(problem: Problem, u: Array, spacing: Array, usable: Array) -> tuple[
         centre, h = u[:, going], spacing[going]
         for name, values in vars(_fit(problem.take(going), centre, h)).items():
             getattr(fit, name)[..., going] = values
-        point = descend(fit.take(going), centre)
+        point = sqp(fit.take(going), centre)
         stays = point.settled & (norm(point.u - centre) < _SETTLED * h / _SPACING)
         beta[going[stays]], u[:, going] = point.beta[stays], point.u
         going = going[point.settled & ~stays]

@@ -8,7 +8,7 @@ import numpy as np
 from bayrel._numerics.polyhedra import nearest_point
 from bayrel._numerics.roots import damping
 from bayrel._solvers.design_point import curvature as _curvature
-from bayrel._solvers.design_point.points import Kind
+from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm, unit
 from bayrel._solvers.second_order import formulas as _sorm
 from bayrel._solvers.systems.series import Planes
@@ -86,7 +86,9 @@ def joint_curvatures(problems: Sequence[Problem], joint: Joint, kinds: Array) ->
     total = np.zeros((size, n, n))
     for j, problem in enumerate(problems):
         holds = (joint.pull[j] > 0) & (np.abs(joint.beta) < _FARTHEST) & joint.settled
-        kind = np.where(holds, np.where(kinds[j] == Kind.ROUGH, Kind.ROUGH, Kind.SMOOTH), Kind.UNSETTLED)
+        kind = np.where(
+            holds, np.where(kinds[j] == SurfaceKind.ROUGH, SurfaceKind.ROUGH, SurfaceKind.SMOOTH), SurfaceKind.UNSETTLED
+        )
         matrix = _sorm.tangent_hessian(problem, joint.beta * joint.alpha, normals[:, j], kind)[0]
         axes = _curvature.from_tangent_frame(normals[:, j], np.eye(n)[:, 1:, None]).transpose(2, 0, 1)
         total[holds] += (multipliers[j, :, None, None] * (axes @ matrix @ axes.swapaxes(1, 2)))[holds]

@@ -10,7 +10,7 @@ from bayrel._distributions.moments import moments
 from bayrel._errors import ModelError, check_choice, check_probability
 from bayrel._inputs.inputs import Inputs
 from bayrel._numerics.roots import increasing_root
-from bayrel._reporting.weighted_draws import Sample
+from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel.geo._models.builder import complete_rows, measured
 from bayrel.geo._spatial.autocorrelation import with_own_mean
 
@@ -48,23 +48,23 @@ def characteristic_value(
 @np.errstate(all="ignore")
 def _from_draws(inputs: Inputs, name: str, kind: str, p: float) -> float | xr.DataArray:
     variable = inputs._basic(name) if kind == "fractile" else with_own_mean(inputs, name)
-    layout, law = variable.elements.followed_by(variable.frame), variable.flattened(variable.frame).law
-    blank, shape = Sample.weighted(layout.label(0.0)), (variable.elements.size, 1, variable.frame.size)
+    layout, marginal = variable.elements.followed_by(variable.batch), variable.flattened(variable.batch).marginal
+    blank, shape = WeightedDraws.weighted(layout.label(0.0)), (variable.elements.size, 1, variable.batch.size)
 
     def by_case(flat: Any) -> Any:
         return blank.flat(layout.label(np.broadcast_to(flat, shape).reshape(layout.shape)))
 
     if kind == "mean":
-        values = np.quantile(by_case(moments(law)[0]), p, axis=1)
+        values = np.quantile(by_case(moments(marginal)[0]), p, axis=1)
     else:
-        own = by_case(law.from_normal(np.full(shape, special.ndtri(p))))
+        own = by_case(marginal.from_normal(np.full(shape, special.ndtri(p))))
         low, width = own.min(axis=1), np.ptp(own, axis=1)
 
         def excess(share: Any) -> Any:
             x = np.broadcast_to(
                 layout.embed((low + share * width).reshape(blank.cases.shape), blank.cases), layout.shape
             )
-            return by_case(special.ndtr(law.to_normal(x.reshape(shape)))).mean(axis=1) - p
+            return by_case(special.ndtr(marginal.to_normal(x.reshape(shape)))).mean(axis=1) - p
 
         values = low + width * increasing_root(excess, 0 * low, 1.0)
     return blank.labelled(values) if blank.cases.dims else float(values[0])

@@ -58,11 +58,11 @@ def sounding_model(
         residual = tests.scores - mu - slope * z
         if kernel == "exponential":  # a Markov process, so no matrix is needed
             rho = pm.math.concatenate([[0.0], pm.math.exp(-2 * gaps / scale)])
-            law = pm.Normal.dist(rho * pm.math.concatenate([[0.0], residual[:-1]]), sigma * (1 - rho**2) ** 0.5)
+            marginal = pm.Normal.dist(rho * pm.math.concatenate([[0.0], residual[:-1]]), sigma * (1 - rho**2) ** 0.5)
         else:
             noise = build.prior("noise", pm.HalfNormal.dist(tests.spread / 2))
             covariance = sigma**2 * closed_form(np.abs(z[:, None] - z) / scale, kernel, nu, pm.math.exp)
-            law = pm.MvNormal.dist(0 * z, covariance + (noise**2 + 1e-6 * sigma**2) * np.eye(len(z)))
-        pm.Potential(f"{build.name}_readings", pm.logp(law, residual).sum())
+            marginal = pm.MvNormal.dist(0 * z, covariance + (noise**2 + 1e-6 * sigma**2) * np.eye(len(z)))
+        pm.Potential(f"{build.name}_readings", pm.logp(marginal, residual).sum())
         build.family(tests)(build.name, mu + slope * (build.data("depth", depths.centre) - depths.centre), sigma)
     return build.model

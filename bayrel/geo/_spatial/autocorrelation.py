@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayrel._distributions.marginals.tabulated import TabulatedLaw
+from bayrel._dims import Dims, align, unlabel
+from bayrel._distributions.marginals.tabulated import TabulatedMarginal
 from bayrel._distributions.moments import moments, with_moments
 from bayrel._errors import ModelError, check_choice, warn
-from bayrel._frame import Frame, align, unlabel
 from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic
 from bayrel._types import Array
@@ -40,9 +40,9 @@ def at_lags(lag: Array, kernel: str, nu: float) -> Array:
     return 2 / special.gamma(nu) * (r / 2) ** nu * special.kv(nu, r)
 
 
-def _in_scales(name: str, distance: Any, scale: Any) -> tuple[Frame, Array]:
+def _in_scales(name: str, distance: Any, scale: Any) -> tuple[Dims, Array]:
     """Plain arrays pass as they are. DataArrays are aligned strictly."""
-    frame, values = Frame(), {name: np.asarray(distance, float), "scale": np.asarray(scale, float)}
+    frame, values = Dims(), {name: np.asarray(distance, float), "scale": np.asarray(scale, float)}
     if isinstance(distance, xr.DataArray) or isinstance(scale, xr.DataArray):
         frame, values = align({name: distance, "scale": scale})
     if not np.all(values["scale"] > 0):
@@ -90,7 +90,7 @@ def variance_reduction(size: Any, scale: Any, *, kernel: str = "exponential", nu
 
 def with_own_mean(inputs: Inputs, name: str) -> Basic:
     variable = inputs._basic(name)
-    if isinstance(variable.law, TabulatedLaw):
+    if isinstance(variable.marginal, TabulatedMarginal):
         raise ModelError(
             f"{name!r} mixes its scatter with the uncertainty in its mean. Give inputs that keep their draws."
         )
@@ -115,13 +115,15 @@ def averaged(
     """
     variable = with_own_mean(inputs, name)
     own, factor = unlabel("The variance reduction", variance_reduction(size, scale, kernel=kernel, nu=nu))
-    frame = Frame.merge([(repr(name), variable.frame), ("size or scale", own)])
-    law, layout = variable.flattened(frame).law, variable.elements.followed_by(frame)
-    mean, sd = moments(law)
+    frame = Dims.merge([(repr(name), variable.batch), ("size or scale", own)])
+    marginal, layout = variable.flattened(frame).marginal, variable.elements.followed_by(frame)
+    mean, sd = moments(marginal)
     if not np.all(np.isfinite(sd)):
         raise ModelError(f"{name!r} has no finite variance to reduce. Give it a lighter tail.")
-    flat = with_moments(law, mean, sd * np.sqrt(frame.flatten(factor, own)))
-    law = flat.map(lambda array: np.broadcast_to(array, (variable.elements.size, 1, frame.size)).reshape(layout.shape))
+    flat = with_moments(marginal, mean, sd * np.sqrt(frame.flatten(factor, own)))
+    marginal = flat.map(
+        lambda array: np.broadcast_to(array, (variable.elements.size, 1, frame.size)).reshape(layout.shape)
+    )
     return inputs._changed(
-        {name: replace(variable, law=law, frame=frame, text=f"the spatial average of {variable.text}")}
+        {name: replace(variable, marginal=marginal, batch=frame, text=f"the spatial average of {variable.text}")}
     )

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from bayrel._dims import Dims, unlabel
 from bayrel._distributions.base import as_distribution
-from bayrel._distributions.marginals.closed_form import NormalLaw
+from bayrel._distributions.marginals.closed_form import NormalMarginal
 from bayrel._errors import ModelError, check_count, check_positive, warn
-from bayrel._frame import Frame, unlabel
 from bayrel._inputs.variables import Basic, Constant, Derived, Entry, Variable
 from bayrel._types import Array
 from bayrel.geo._spatial.autocorrelation import at_lags
@@ -109,12 +109,12 @@ class RandomField(Entry):
             )
         parents: dict[str, Variable] = {
             f"{name}_terms": Basic(
-                law=NormalLaw(0.0, 1.0), elements=Frame({f"{name}_term": self._terms}), text="standard normal"
+                marginal=NormalMarginal(0.0, 1.0), elements=Dims({f"{name}_term": self._terms}), text="standard normal"
             ),
-            f"{name}: scale": Constant(values=self._scale, frame=self._scale_frame, hidden=True),
+            f"{name}: scale": Constant(values=self._scale, batch=self._scale_frame, hidden=True),
         }
         for at, array in enumerate(marginal._law.arrays()):
-            parents[f"{name}: parameter {at}"] = Constant(values=array, frame=marginal._frame, hidden=True)
+            parents[f"{name}: parameter {at}"] = Constant(values=array, batch=marginal._frame, hidden=True)
 
         def field(terms: Array, scale: Array, *parameters: Array) -> Array:
             own = iter(parameters)
@@ -128,7 +128,7 @@ class RandomField(Entry):
                 )
             return law.from_normal(z)
 
-        elements = Frame({f"{name}_point": self._shapes.shape[1]})
+        elements = Dims({f"{name}_point": self._shapes.shape[1]})
         return {**parents, name: Derived(function=field, parents=tuple(parents), elements=elements, text=self._text)}
 
 

@@ -23,19 +23,19 @@ _PLACES_SHOWN = 3
 
 
 @dataclass(frozen=True)
-class Frame:
+class Dims:
     """Dimensions in order, with their sizes and any labels."""
 
     sizes: Mapping[str, int] = field(default_factory=dict)
     indexes: Mapping[str, pd.Index] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset) -> Frame:
+    def of(cls, data: xr.DataArray | xr.Dataset) -> Dims:
         sizes = {str(dim): size for dim, size in data.sizes.items()}
         return cls(sizes, {str(dim): index for dim, index in data.indexes.items() if dim in sizes})
 
     @classmethod
-    def merge(cls, named: Iterable[tuple[str, Frame]]) -> Frame:
+    def merge(cls, named: Iterable[tuple[str, Dims]]) -> Dims:
         """The frame that all the named frames broadcast to. Shared dimensions must match exactly."""
         sizes: dict[str, int] = {}
         indexes: dict[str, pd.Index] = {}
@@ -68,21 +68,21 @@ class Frame:
     def size(self) -> int:
         return math.prod(self.sizes.values())
 
-    def only(self, dims: Iterable[str]) -> Frame:
+    def only(self, dims: Iterable[str]) -> Dims:
         sizes = {dim: self.sizes[dim] for dim in dims}
-        return Frame(sizes, {dim: index for dim, index in self.indexes.items() if dim in sizes})
+        return Dims(sizes, {dim: index for dim, index in self.indexes.items() if dim in sizes})
 
-    def without(self, dims: Iterable[str]) -> Frame:
+    def without(self, dims: Iterable[str]) -> Dims:
         dropped = set(dims)
         return self.only(dim for dim in self.sizes if dim not in dropped)
 
-    def followed_by(self, other: Frame) -> Frame:
-        return Frame({**self.sizes, **other.sizes}, {**self.indexes, **other.indexes})
+    def followed_by(self, other: Dims) -> Dims:
+        return Dims({**self.sizes, **other.sizes}, {**self.indexes, **other.indexes})
 
     def labels(self, dim: str) -> pd.Index:
         return self.indexes[dim] if dim in self.indexes else pd.RangeIndex(self.sizes[dim])
 
-    def embed(self, array: Array, source: Frame) -> Array:
+    def embed(self, array: Array, source: Dims) -> Array:
         """Rearrange the trailing axes of `array` from `source` to this frame, with length 1 where it does not vary."""
         if np.ndim(array) == 0 or source.dims == self.dims:
             return array
@@ -91,7 +91,7 @@ class Frame:
         moved = array.transpose([*range(lead), *(axis[dim] for dim in self.sizes if dim in axis)])
         return moved.reshape(*array.shape[:lead], *(array.shape[axis[dim]] if dim in axis else 1 for dim in self.sizes))
 
-    def flatten(self, array: Array, source: Frame) -> Array:
+    def flatten(self, array: Array, source: Dims) -> Array:
         """Merge the trailing axes into one over this frame's members, of length 1 where all members are equal."""
         array = self.embed(np.asarray(array), source)
         lead = array.shape[: max(array.ndim - len(self.sizes), 0)]
@@ -126,9 +126,9 @@ class Frame:
         return f" in {len(places)} of {self.size} cases ({'; '.join(shown)}{more})"
 
 
-def unlabel(name: str, value: Any, *, keep_integers: bool = False) -> tuple[Frame, Array]:
+def unlabel(name: str, value: Any, *, keep_integers: bool = False) -> tuple[Dims, Array]:
     """A number or DataArray as a frame and a private copy of its values."""
-    frame = Frame.of(value) if isinstance(value, xr.DataArray) else Frame()
+    frame = Dims.of(value) if isinstance(value, xr.DataArray) else Dims()
     array = np.asarray(value.values if isinstance(value, xr.DataArray) else value)
     if array.dtype.kind not in "fiub":
         raise ModelError(f"{name} is {value!r:.60}. Give a number or a numeric xarray.DataArray.")
@@ -142,10 +142,10 @@ def unlabel(name: str, value: Any, *, keep_integers: bool = False) -> tuple[Fram
     return frame, array.astype(array.dtype if keep_integers and array.dtype.kind != "f" else float)
 
 
-def align(values: Mapping[str, Any]) -> tuple[Frame, dict[str, Array]]:
+def align(values: Mapping[str, Any]) -> tuple[Dims, dict[str, Array]]:
     """Numbers and DataArrays as arrays that broadcast over one frame."""
     parts = {name: unlabel(name, value) for name, value in values.items()}
-    frame = Frame.merge((name, own) for name, (own, _) in parts.items())
+    frame = Dims.merge((name, own) for name, (own, _) in parts.items())
     return frame, {name: frame.embed(array, own) for name, (own, array) in parts.items()}
 
 
