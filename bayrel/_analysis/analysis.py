@@ -6,19 +6,21 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem, CallLog
 from bayrel._errors import ModelError
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import Basic
 from bayrel._limit_states.evaluation.evaluator import Evaluator
-from bayrel._limit_states.limit_state import LimitState
-from bayrel._limit_states.systems import System
+from bayrel._limit_states.limit_state import LimitState, options_of
+from bayrel._limit_states.systems import System, structure_of
 from bayrel._progress import progress
 from bayrel._types import Array
+
+Solved = TypeVar("Solved")
 
 _PROBE_POINTS = 5
 _PROBE_SPREAD = 1.5
@@ -33,13 +35,13 @@ class Analysis:
         if not isinstance(inputs, Inputs):
             swapped = " The limit state comes first." if isinstance(g, Inputs) else ""
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
-        self.inputs, self.notes = inputs, list[str]()
+        self.joint, self.notes = joint_of(inputs), list[str]()
         self.margins = {title: self._margin(each, title) for title, each in {"g": g, **(also or {})}.items()}
-        self.batch, self.call_log = self.inputs._frame, CallLog(self.inputs._frame.size)
-        self.transform = self.inputs._transform.restrict(name for each in self.margins.values() for name in each.names)
+        self.batch, self.call_log = self.joint.batch, CallLog(self.joint.batch.size)
+        self.transform = self.joint.transform.restrict(name for each in self.margins.values() for name in each.names)
         if not self.transform.dimension:
-            raise ModelError(f"g uses no basic variable. Name one of: {', '.join(self.inputs._transform.rows)}.")
-        cautions = self.inputs._origin.cautions
+            raise ModelError(f"g uses no basic variable. Name one of: {', '.join(self.joint.transform.rows)}.")
+        cautions = self.joint.provenance.warnings
         self.notes += [cautions[name] for name in self.transform.variables if name in cautions]
         self.discrete = [name for name, each in self.transform.variables.items() if _is_discrete(each)]
         if self.discrete and not sampling:
@@ -51,7 +53,7 @@ class Analysis:
             self.margins = {title: self._probed(margin) for title, margin in self.margins.items()}
         self.problem = BoundProblem(self.transform, self.margins["g"], np.arange(self.batch.size), self.call_log)
         self.evaluators = [each for margin in self.margins.values() for each in margin.evaluators.values()]
-        self.remarks = list(self.inputs._origin.notes)
+        self.remarks = list(self.joint.provenance.notes)
         for evaluator in self.evaluators:
             notes, remarks = evaluator.review(partial(self.extremes, evaluator.names))
             self.notes, self.remarks = self.notes + notes, self.remarks + remarks
@@ -70,30 +72,32 @@ class Analysis:
     def _margin(self, g: Any, title: str) -> BoundLimitState:
         if not isinstance(g, System):
             return BoundLimitState({title: self._evaluator(g, title)})
-        parts = {name: self._evaluator(part, f"The component {name!r}") for name, part in g._components.items()}
-        return BoundLimitState(parts, g._gate)
+        parts = {
+            name: self._evaluator(part, f"The component {name!r}") for name, part in structure_of(g).components.items()
+        }
+        return BoundLimitState(parts, structure_of(g).gate)
 
     def _evaluator(self, g: Any, title: str) -> Evaluator:
         if isinstance(g, str) or hasattr(g, "owner"):
-            if self.inputs._origin.source is None:
+            if self.joint.provenance.source is None:
                 raise ModelError(f"{title} is {g!r:.60}. Give a function, or inputs from br.from_pymc.")
-            g, self.inputs = self.inputs._origin.source.compile(g, self.inputs)
+            g, self.joint = self.joint.provenance.source.compile(g, self.joint)
         if not callable(g):
             raise ModelError(f"{title} is {g!r:.60}. Give a function of the inputs, such as lambda R, S: R - S.")
         limit_state = g if isinstance(g, LimitState) else LimitState(g)
-        signature, offered = limit_state._signature, self.inputs._offered
+        signature, offered = options_of(limit_state).signature, self.joint.available_names
         names = [*signature.required, *(name for name in signature.optional if name in offered)]
         for name in names:
-            self.inputs = self.inputs._having(
+            self.joint = self.joint.with_variable(
                 f"{title}'s argument" if title.isidentifier() else f"{title}: the argument", name
             )
         for name in offered if signature.open else ():
             with suppress(ModelError):  # a Deterministic that these inputs cannot give
-                self.inputs = self.inputs._having(title, name)
+                self.joint = self.joint.with_variable(title, name)
                 names += [] if name in names else [name]
         if not names:
             raise ModelError(f"{title} uses no input. Name some of: {', '.join(offered)}.")
-        return Evaluator(limit_state, names, title)
+        return Evaluator(options_of(limit_state), names, title)
 
     def _probed(self, margin: BoundLimitState) -> BoundLimitState:
         """Probe each function at points from all over the batch, and bring a system's components to one scale."""
@@ -115,12 +119,12 @@ class Analysis:
 
     def run(
         self,
-        solve: Callable[[BoundProblem], Mapping[str, Array]],
+        solve: Callable[[BoundProblem], Solved],
         *,
         progressbar: bool,
         numbers_a_member: int | None = None,
         most_members: int = _MEMBERS_AT_ONCE,
-    ) -> dict[str, Array]:
+    ) -> Solved:
         """`solve` applied to one block of members after another, with its arrays joined along their last axis."""
         size, n = self.batch.size, self.transform.dimension
         step = max(1, min(most_members, _NUMBERS_AT_ONCE // (numbers_a_member or n * n)))
@@ -132,7 +136,12 @@ class Analysis:
             for block in blocks:
                 parts.append(solve(self.problem if len(block) == size else self.problem.take(block)))
                 bar.advance(len(block))
-        return {name: _joined([part[name] for part in parts]) for name in parts[0]}
+        if len(parts) == 1:
+            return parts[0]
+        first: Any = parts[0]
+        if isinstance(first, dict):
+            return {name: _joined([part[name] for part in parts]) for name in first}  # type: ignore
+        return type(first).join(parts)
 
 
 def _is_discrete(variable: Any) -> bool:

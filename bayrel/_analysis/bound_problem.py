@@ -110,7 +110,7 @@ class BoundProblem:
         for part, members in self._parts(self.dimension + 1):
             stencil = part.transform.stencil(part.transform.correlate(u[:, None, members]), STEP)
             if exact:
-                value[members], change = part._chain_rule(stencil)
+                value[members], change = part.chain_rule(stencil)
             else:
                 values = part.at(stencil, self.dimension + 1)
                 value[members], change = values[0], values[1:] - values[0]
@@ -125,7 +125,7 @@ class BoundProblem:
             result = np.where(np.isnan(result), self.nan, result)
         return result.reshape(points, self.size)
 
-    def _chain_rule(self, stencil: Mapping[str, Array]) -> tuple[Array, Array]:
+    def chain_rule(self, stencil: Mapping[str, Array]) -> tuple[Array, Array]:
         (evaluator,) = self.margin.evaluators.values()
         centre = {name: values[:, :1] for name, values in stencil.items()}
         value = self.at(centre, 1)[0]

@@ -69,7 +69,7 @@ class ResultBuilder:
     @np.errstate(all="ignore")
     def add_directions(self, beta: Array, alpha: Array, *dims: str, prefix: str = "", only: str = "") -> None:
         """α over all the inputs and the importance, from α over those that g uses. Then the point, given its β."""
-        whole, used = self._analysis.inputs._transform, self._analysis.transform
+        whole, used = self._analysis.joint.transform, self._analysis.transform
         shape, slots = alpha.shape[1:], alpha.reshape(len(alpha), -1, whole.size)
         slope = used.push_forward(slots)
         if used.dimension < whole.dimension:
@@ -89,7 +89,7 @@ class ResultBuilder:
 
     def add_by_input(self, name: str, array: Array) -> None:
         """An array over the variables that g uses, with 0 for the others."""
-        whole = self._analysis.inputs._transform
+        whole = self._analysis.joint.transform
         spread = np.repeat(0 * array[:1], whole.dimension, axis=0)
         spread[whole.rows_of(self._analysis.transform.rows)] = array
         self.add(name, spread, "input")

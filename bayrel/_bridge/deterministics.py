@@ -15,9 +15,9 @@ from bayrel._bridge.expressions import Expressions
 from bayrel._bridge.graph import Tensor
 from bayrel._bridge.model_view import ModelView
 from bayrel._errors import ModelError
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Constant, Derived, Variable, is_random
-from bayrel._limit_states.limit_state import LimitState, Signature
+from bayrel._limit_states.limit_state import CallOptions, LimitState, Signature, limit_state_of
 from bayrel._types import Array
 
 
@@ -29,26 +29,24 @@ class ModelSource:
         self.parameters, self.offered = parameters, [*parameters, *view.deterministics]
         self._compiled: dict[Any, Any] = {}
 
-    def provide(self, name: str, inputs: Inputs) -> Inputs:
+    def provide(self, name: str, joint: JointModel) -> JointModel:
         view = self._view
         if name not in view.deterministics:
-            return inputs._changed({name: view.parameter(name, self._draws)})
+            return joint.changed({name: view.parameter(name, self._draws)})
         parents = view.parents([view.deterministics[name]])
         lost = [
-            each for each in parents if each in view.free and each not in inputs._variables and each not in self._draws
+            each for each in parents if each in view.free and each not in joint.variables and each not in self._draws
         ]
-        unchanged = all(
-            each in view.free and not is_random(inputs._variables.get(each, Variable())) for each in parents
-        )
+        unchanged = all(each in view.free and not is_random(joint.variables.get(each, Variable())) for each in parents)
         if lost and unchanged and name in self._draws:
-            return inputs._changed({name: view.parameter(name, self._draws)})
-        function, inputs = self._function(repr(name), view.deterministics[name], inputs)
+            return joint.changed({name: view.parameter(name, self._draws)})
+        function, joint = self._function(repr(name), view.deterministics[name], joint)
         with np.errstate(all="ignore"):
-            frame, typical = typical_values(function.parents, inputs._variables)
+            frame, typical = typical_values(function.parents, joint.variables)
         (values,) = function(*typical, tail=len(frame.dims))
         shape = values.shape[: values.ndim - len(frame.dims)]
         elements = view.elements(name, shape[function.has_new_observation and shape[:1] == (1,) :])
-        if any(is_random(inputs._variables[parent]) for parent in function.parents):
+        if any(is_random(joint.variables[parent]) for parent in function.parents):
             text = f"Deterministic of {', '.join(function.parents)}"
             added: Variable = Derived(
                 function=partial(_first, function), parents=function.parents, elements=elements, text=text
@@ -56,26 +54,26 @@ class ModelSource:
         else:
             values = np.broadcast_to(values, shape + frame.shape).reshape(elements.shape + frame.shape)
             added = Constant(values=values, batch=frame, elements=elements, parents=function.parents)
-        return inputs._changed({name: added})
+        return joint.changed({name: added})
 
-    def _function(self, title: str, expression: Tensor, inputs: Inputs) -> tuple[Expressions, Inputs]:
+    def _function(self, title: str, expression: Tensor, joint: JointModel) -> tuple[Expressions, JointModel]:
         parents = self._view.parents([expression])
         for name in parents:
-            inputs = inputs._having(f"{title} depends on the variable", name)
-        key = (expression, *(inputs._variables[name].elements.shape for name in parents))
+            joint = joint.with_variable(f"{title} depends on the variable", name)
+        key = (expression, *(joint.variables[name].elements.shape for name in parents))
         if key not in self._compiled:
-            self._compiled[key] = Expressions(title, [expression], self._view, inputs._variables)
-        return self._compiled[key], inputs
+            self._compiled[key] = Expressions(title, [expression], self._view, joint.variables)
+        return self._compiled[key], joint
 
-    def compile(self, g: Any, inputs: Inputs) -> tuple[LimitState, Inputs]:
+    def compile(self, g: Any, joint: JointModel) -> tuple[LimitState, JointModel]:
         if isinstance(g, str):
             if g not in self._view.model.named_vars:
-                inputs._having("The limit state", g)
+                joint.with_variable("The limit state", g)
             g = self._view.model[g]
-        function, inputs = self._function("g", g, inputs)
+        function, joint = self._function("g", g, joint)
         if function not in self._compiled:
             self._compiled[function] = _limit_state(function)
-        return self._compiled[function], inputs
+        return self._compiled[function], joint
 
 
 def _first(function: Expressions, *parents: Array) -> Array:
@@ -102,6 +100,5 @@ def _limit_state(function: Expressions) -> LimitState:
         results = slopes(*(np.moveaxis(values[name], -1, 0) for name in function.parents))
         return {name: np.moveaxis(each, 0, -1) for name, each in zip(real, results, strict=True)}
 
-    limit_state = LimitState(g, vectorized=True, gradient=gradient if slopes else None)
-    limit_state._signature = Signature(function.parents, (), (), open=False)
-    return limit_state
+    signature = Signature(function.parents, (), (), open=False)
+    return limit_state_of(CallOptions(g, signature, vectorized=True, gradient=gradient if slopes else None))

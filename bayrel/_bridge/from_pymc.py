@@ -16,8 +16,8 @@ from bayrel._bridge.model_view import ModelView
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel._inputs import nataf as _nataf
 from bayrel._inputs.correlation import stated_pairs
-from bayrel._inputs.inputs import Inputs
-from bayrel._inputs.provenance import Provenance
+from bayrel._inputs.inputs import Inputs, inputs_of
+from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes, rank_scores
 from bayrel._posterior.from_draws import Fitted, fit_draws, name_list
@@ -80,17 +80,17 @@ def from_pymc(
     origin = Provenance((*notes, *recorded), unavailable, fixed, cautions, source, fitted and fitted.report)
 
     ordered = {name: known[name] for name in [*basics, *known]}
-    inputs = Inputs._assemble(ordered, [*(fitted.pairs if fitted else []), *joined], correlation_kind, origin)
+    joint = JointModel.build(ordered, [*(fitted.pairs if fitted else []), *joined], correlation_kind, origin)
     if correlation is not None:
-        stated, named = _resolve(correlation, inputs)
+        stated, named = _resolve(correlation, joint)
         reason = (
             "The correlation was computed from {!r}, so assigning it would have no effect. Call br.from_pymc again."
         )
         origin = replace(origin, read_only={**fixed, **{name: reason.format(name) for name in named}})
-        pairs = inputs._stated + stated_pairs(stated, correlation_kind, {})
-        inputs = Inputs._assemble(ordered, pairs, correlation_kind, origin)
+        pairs = joint.stated + stated_pairs(stated, correlation_kind, {})
+        joint = JointModel.build(ordered, pairs, correlation_kind, origin)
     warn(notes)
-    return inputs
+    return inputs_of(joint)
 
 
 def _basic_names(view: ModelView, var_names: Any) -> list[str]:
@@ -184,14 +184,14 @@ def _dependence(fitted: Fitted, draws: xr.Dataset, parameters: list[str]) -> dic
     return cautions
 
 
-def _resolve(correlation: Any, inputs: Inputs) -> tuple[Any, list[str]]:
+def _resolve(correlation: Any, joint: JointModel) -> tuple[Any, list[str]]:
     """Names of posterior variables replaced by their draws, and those names."""
     if not isinstance(correlation, Mapping):
         return correlation, []
     resolved, named = dict(correlation), []
     for pair, name in correlation.items():
         if isinstance(name, str):
-            variable = inputs._having("The correlation", name)._variables[name]
+            variable = joint.with_variable("The correlation", name).variables[name]
             if not isinstance(variable, Constant) or variable.elements.size > 1:
                 raise ModelError(
                     f"The correlation {name!r} must be one number for each draw. Select it from the draws."

@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayrel._analysis.result import failure_notes, flag_attrs, provenance
 from bayrel._errors import ModelError, ReliabilityWarning, check_number, check_probability, check_target, warn
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import is_random
 from bayrel._methods.form import form
 from bayrel._numerics import normal as _normal
@@ -33,7 +33,9 @@ class Trials:
     def __init__(self, g: Any, inputs: Inputs, name: str, method: Callable[..., xr.Dataset], options: dict[str, Any]):
         if not isinstance(inputs, Inputs):
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).")
-        if not isinstance(name, str) or (name in inputs._variables and is_random(inputs._variables[name])):
+        if not isinstance(name, str) or (
+            name in joint_of(inputs).variables and is_random(joint_of(inputs).variables[name])
+        ):
             raise ModelError(
                 f"{name!r:.60} is not the name of a constant. Let g take one, such as a factor on a strength."
             )

@@ -12,7 +12,7 @@ from bayrel._analysis.result import provenance
 from bayrel._decisions.design import Trials
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import Basic
 from bayrel._methods.form import form
 from bayrel._reporting.predictive import draw_notes, predictive_values
@@ -64,7 +64,7 @@ def partial_factors(
         raise ModelError("Give the result of br.form, and fractiles such as {'R': 0.05, 'S': 0.98}.")
     check_source(result, inputs)
     check_target(target)
-    transform, frame = inputs._transform, inputs._frame
+    transform, frame = joint_of(inputs).transform, joint_of(inputs).batch
     if result["beta"].size != frame.size:
         raise ModelError("The result has dimensions that the inputs lack. Give those that it came from.")
     alpha = result["alpha"].transpose("input", *frame.dims).values.reshape(transform.dimension, 1, -1)

@@ -16,6 +16,7 @@ from bayrel._analysis.result import provenance
 from bayrel._decisions.expected_cost import Choice
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_count, check_number, warn
+from bayrel._inputs.inputs import joint_of
 from bayrel._posterior.draws import rank_scores
 from bayrel._reporting.regression import basis, logistic_fit, parameter_groups
 from bayrel._types import Array, Seed
@@ -99,8 +100,8 @@ def value_of_tests(
             f"The tests have the draws {dict(tests.sizes)}, and the decision {dict(draws.sizes)}. "
             "Give the idata that the decision came from."
         )
-    Dims.merge([("the decision", draws), ("idata", tests._frame)])
-    transform, rng = tests._transform.restrict(names), np.random.default_rng(random_seed).spawn(1)[0]
+    Dims.merge([("the decision", draws), ("idata", joint_of(tests).batch)])
+    transform, rng = joint_of(tests).transform.restrict(names), np.random.default_rng(random_seed).spawn(1)[0]
     repeats = int(np.clip(_CAMPAIGNS // draws.size, 1, _MOST_REPEATS))
 
     def campaigns() -> Iterator[Array]:

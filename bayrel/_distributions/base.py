@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -73,20 +74,34 @@ def describe_values(values: Array, frame: Dims) -> str:
     return f"{low:.4g}…{high:.4g}" + (f" over {', '.join(dims)}" if dims else "")
 
 
+@dataclass(frozen=True)
+class LabelledMarginal:
+    """A marginal whose parameters run over `batch`.
+
+    `defect` says what is wrong with the parameters, if anything. `Inputs` raises it, as it knows the variable's name.
+    """
+
+    marginal: Marginal
+    batch: Dims
+    defect: str
+    describe: Callable[[], str]
+
+
 class Distribution:
     """The marginal distribution of a basic variable. Any parameter may be an `xarray.DataArray`."""
 
-    _law: Marginal
-    _frame: Dims
-    _defect: str
-    _text: Any
-
-    def _set(self, marginal: Marginal, parameters: Parameters) -> None:
-        self._law, self._frame, self._defect = marginal, parameters.batch, parameters.defect
-        self._text = parameters.describe
+    def __init__(self, marginal: Marginal, parameters: Parameters, describe: Callable[[], str] | None = None):
+        self._labelled = LabelledMarginal(
+            marginal, parameters.batch, parameters.defect, describe or parameters.describe
+        )
 
     def __repr__(self) -> str:
-        return self._text()
+        return self._labelled.describe()
+
+
+def marginal_of(distribution: Distribution) -> LabelledMarginal:
+    """What the package works with. It is private on `Distribution` so that users do not come to rely on it."""
+    return distribution._labelled  # noqa: SLF001
 
 
 def as_distribution(value: Any) -> Distribution | None:
@@ -110,6 +125,4 @@ def as_distribution(value: Any) -> Distribution | None:
     if np.any(invalid):
         where = parameters.batch.locate(invalid)
         parameters.defect = f"{parameters.describe()} is invalid{where}. See SciPy for the ranges of its parameters."
-    distribution = Distribution()
-    distribution._set(marginal, parameters)
-    return distribution
+    return Distribution(marginal, parameters)

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import special
 
 from bayrel._dims import Dims
-from bayrel._distributions.base import MOMENTS, Distribution, Parameters, as_distribution
+from bayrel._distributions.base import MOMENTS, Distribution, Parameters, as_distribution, marginal_of
 from bayrel._distributions.marginals import closed_form
 from bayrel._distributions.marginals.composite import MaximumMarginal, TruncatedMarginal
 from bayrel._distributions.marginals.gamma_beta_t import BetaMarginal, GammaMarginal, StudentMarginal
@@ -36,7 +36,7 @@ class Normal(Distribution):
     ):  # fmt: skip
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "tau": tau}
         p = Parameters("Normal", given, [*MOMENTS, ("mu", "sigma"), ("mu", "tau")])
-        self._set(
+        super().__init__(
             closed_form.NormalMarginal(*p.moments())
             if "mean" in p
             else closed_form.NormalMarginal(p["mu"], _sigma(p, "tau")),
@@ -60,9 +60,9 @@ class LogNormal(Distribution):
         p.require("shift", np.isfinite(p["shift"]), "finite")
         if "mean" in p:
             p.require("mean", p["mean"] > p["shift"], "positive" if shift is None else "above the shift")
-            self._set(closed_form.LogNormalMarginal.matching(*p.moments(), p["shift"]), p)
+            super().__init__(closed_form.LogNormalMarginal.matching(*p.moments(), p["shift"]), p)
         else:
-            self._set(closed_form.LogNormalMarginal(p["mu"], _sigma(p, "tau"), p["shift"]), p)
+            super().__init__(closed_form.LogNormalMarginal(p["mu"], _sigma(p, "tau"), p["shift"]), p)
 
 
 class _Gumbel(Distribution):
@@ -73,9 +73,9 @@ class _Gumbel(Distribution):
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "beta": beta}
         p = Parameters(type(self).__name__, given, [*MOMENTS, ("mu", "beta")])
         if "mean" in p:
-            self._set(closed_form.GumbelMarginal.matching(*p.moments(), self._side), p)
+            super().__init__(closed_form.GumbelMarginal.matching(*p.moments(), self._side), p)
         else:
-            self._set(closed_form.GumbelMarginal(p["mu"], p.spread("beta"), self._side), p)
+            super().__init__(closed_form.GumbelMarginal(p["mu"], p.spread("beta"), self._side), p)
 
 
 class Gumbel(_Gumbel):
@@ -99,9 +99,9 @@ class _Weibull(Distribution):
         p = Parameters(type(self).__name__, given, [*MOMENTS, ("alpha", "beta")])
         if "mean" in p:
             p.positive("mean")
-            self._set(closed_form.WeibullMarginal.matching(*p.moments(), self._side), p)
+            super().__init__(closed_form.WeibullMarginal.matching(*p.moments(), self._side), p)
         else:
-            self._set(closed_form.WeibullMarginal(1 / p.positive("alpha"), p.positive("beta"), self._side), p)
+            super().__init__(closed_form.WeibullMarginal(1 / p.positive("alpha"), p.positive("beta"), self._side), p)
 
 
 class Weibull(_Weibull):
@@ -128,7 +128,7 @@ class GEV(Distribution):
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "xi": xi}
         p = Parameters("GEV", given, [(*form, "xi") for form in [*MOMENTS, ("mu", "sigma")]])
         if "mean" not in p:
-            self._set(closed_form.GEVMarginal(p["mu"], p.spread("sigma"), p["xi"]), p)
+            super().__init__(closed_form.GEVMarginal(p["mu"], p.spread("sigma"), p["xi"]), p)
             return
         shape = p.require("xi", p["xi"] < 0.5, "below 0.5 for the sd to exist. Give mu and sigma instead")
         first, second = special.gammaln(1 - shape), special.gammaln(1 - 2 * shape)
@@ -136,7 +136,7 @@ class GEV(Distribution):
         unit_mean = np.where(gumbel, np.euler_gamma, np.expm1(first) / shape)
         unit_sd = np.where(gumbel, np.pi / 6**0.5, np.exp(first) * np.sqrt(np.expm1(second - 2 * first) / shape**2))
         centre, spread = p.moments()
-        self._set(closed_form.GEVMarginal(centre - spread / unit_sd * unit_mean, spread / unit_sd, shape), p)
+        super().__init__(closed_form.GEVMarginal(centre - spread / unit_sd * unit_mean, spread / unit_sd, shape), p)
 
 
 class Gamma(Distribution):
@@ -150,12 +150,12 @@ class Gamma(Distribution):
         given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
         p = Parameters("Gamma", given, [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")])
         if "alpha" in p:
-            self._set(GammaMarginal(p.positive("alpha"), 1 / p.positive("beta")), p)
+            super().__init__(GammaMarginal(p.positive("alpha"), 1 / p.positive("beta")), p)
         elif "mu" in p:
-            self._set(GammaMarginal.matching(p.positive("mu"), p.positive("sigma")), p)
+            super().__init__(GammaMarginal.matching(p.positive("mu"), p.positive("sigma")), p)
         else:
             p.positive("mean")
-            self._set(GammaMarginal.matching(*p.moments(scatter_needed=True)), p)
+            super().__init__(GammaMarginal.matching(*p.moments(scatter_needed=True)), p)
 
 
 class Exponential(Distribution):
@@ -165,7 +165,7 @@ class Exponential(Distribution):
     def __init__(self, *, mean: Given = None, lam: Given = None, scale: Given = None):
         p = Parameters("Exponential", {"mean": mean, "lam": lam, "scale": scale}, [("mean",), ("lam",), ("scale",)])
         value = p.positive(p.shown[0])
-        self._set(closed_form.WeibullMarginal(1.0, 1 / value if "lam" in p else value), p)
+        super().__init__(closed_form.WeibullMarginal(1.0, 1 / value if "lam" in p else value), p)
 
 
 class Uniform(Distribution):
@@ -179,9 +179,9 @@ class Uniform(Distribution):
         p = Parameters("Uniform", given, [("lower", "upper"), *MOMENTS])
         if "mean" in p:
             centre, spread = p.moments()
-            self._set(closed_form.UniformMarginal(centre - 3**0.5 * spread, centre + 3**0.5 * spread), p)
+            super().__init__(closed_form.UniformMarginal(centre - 3**0.5 * spread, centre + 3**0.5 * spread), p)
         else:
-            self._set(
+            super().__init__(
                 closed_form.UniformMarginal(p["lower"], p.require("upper", p["upper"] >= p["lower"], "at least lower")),
                 p,
             )
@@ -202,14 +202,14 @@ class Beta(Distribution):
         low = p.require("lower", np.isfinite(p["lower"]), "finite")
         high = p.require("upper", np.isfinite(p["upper"]) & (p["upper"] > low), "finite and above lower")
         if "alpha" in p:
-            self._set(BetaMarginal(p.positive("alpha"), p.positive("beta"), low, high), p)
+            super().__init__(BetaMarginal(p.positive("alpha"), p.positive("beta"), low, high), p)
             return
         centre, spread = p.moments(scatter_needed=True) if "mean" in p else (p["mu"], p.positive("sigma"))
         p.require(centre_name, (low < centre) & (centre < high), "between lower and upper")
         p.require(
             spread_name, spread**2 < (centre - low) * (high - centre), "such that sd² < (mean − lower)(upper − mean)"
         )
-        self._set(BetaMarginal.matching(centre, spread, low, high), p)
+        super().__init__(BetaMarginal.matching(centre, spread, low, high), p)
 
 
 class StudentT(Distribution):
@@ -225,9 +225,9 @@ class StudentT(Distribution):
         if "mean" in p:
             freedom = p.require("nu", p["nu"] > 2, "above 2 for the sd to exist. Give mu and sigma instead")
             centre, spread = p.moments()
-            self._set(StudentMarginal(freedom, centre, spread * np.sqrt(1 - 2 / freedom)), p)
+            super().__init__(StudentMarginal(freedom, centre, spread * np.sqrt(1 - 2 / freedom)), p)
         else:
-            self._set(StudentMarginal(p.positive("nu"), p["mu"], _sigma(p, "lam")), p)
+            super().__init__(StudentMarginal(p.positive("nu"), p["mu"], _sigma(p, "lam")), p)
 
 
 class _Wrapper(Distribution):
@@ -236,14 +236,15 @@ class _Wrapper(Distribution):
         base = as_distribution(dist)
         if base is None:
             raise ModelError(f"{p.family} got {dist!r:.60}. Give a distribution, such as br.Normal(mean=0, sd=1).")
-        frame = Dims.merge([(repr(base), base._frame), (p.family, p.batch)])
-        p.values = {name: frame.embed(value, p.batch) for name, value in p.values.items()}
-        p.batch, p.defect = frame, base._defect or p.defect
-        return base._law.map(lambda array: frame.embed(array, base._frame))
+        inner = marginal_of(base)
+        batch = Dims.merge([(repr(base), inner.batch), (p.family, p.batch)])
+        p.values = {name: batch.embed(value, p.batch) for name, value in p.values.items()}
+        p.batch = batch
+        p.defect = inner.defect or p.defect
+        return inner.marginal.map(lambda array: batch.embed(array, inner.batch))
 
     def _wrap(self, marginal: closed_form.Marginal, p: Parameters, dist: Any) -> None:
-        self._set(marginal, p)
-        self._text = partial(p.describe, repr(as_distribution(dist)))
+        super().__init__(marginal, p, partial(p.describe, repr(as_distribution(dist))))
 
 
 class Truncated(_Wrapper):

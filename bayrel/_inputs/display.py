@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayrel._dims import DRAW_DIMS
 from bayrel._distributions.base import describe_values
+from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Constant, Variable, is_random
-
-if TYPE_CHECKING:
-    from bayrel._inputs.inputs import Inputs
 
 _PAIRS_SHOWN = 10
 
 
-def heading(inputs: Inputs) -> str:
-    batch = ", ".join(f"{dim}: {size}" for dim, size in inputs.sizes.items())
-    count = inputs._transform.dimension
+def heading(joint: JointModel) -> str:
+    batch = ", ".join(f"{dim}: {size}" for dim, size in joint.batch.sizes.items())
+    count = joint.transform.dimension
     return f"Inputs: {count} basic variable{'s' * (count != 1)}, " + (f"batch ({batch})" if batch else "one case")
 
 
-def rows(inputs: Inputs) -> list[tuple[str, str, str]]:
+def rows(joint: JointModel) -> list[tuple[str, str, str]]:
     """The name, role and description of each variable and correlation."""
-    shown = [_row(name, variable) for name, variable in inputs._variables.items() if not variable.hidden]
+    shown = [_row(name, variable) for name, variable in joint.variables.items() if not variable.hidden]
     shown.sort(key=lambda row: row[1] != "basic")
     pairs = [
         (f"{first}, {second}", "correlation", f"{describe_values(values, each.batch)} ({each.kind})")
-        for each in inputs._pairs
+        for each in joint.pairs
         for first, second, values in zip(each.first[:_PAIRS_SHOWN], each.second, each.values, strict=False)
     ][:_PAIRS_SHOWN]
-    more = sum(len(each.first) for each in inputs._pairs) - len(pairs)
+    more = sum(len(each.first) for each in joint.pairs) - len(pairs)
     return shown + pairs + ([("…", "correlation", f"{more} more pairs")] if more else [])
 
 
@@ -45,17 +42,17 @@ def _row(name: str, variable: Variable) -> tuple[str, str, str]:
     return title, "basic" if is_random(variable) else "derived", str(variable.text)
 
 
-def as_text(inputs: Inputs) -> str:
-    table = rows(inputs)
+def as_text(joint: JointModel) -> str:
+    table = rows(joint)
     name_width, role_width = (max(len(row[column]) for row in table) for column in (0, 1))
     return "\n".join(
-        [heading(inputs), *(f"  {name:{name_width}}  {role:{role_width}}  {text}" for name, role, text in table)]
+        [heading(joint), *(f"  {name:{name_width}}  {role:{role_width}}  {text}" for name, role, text in table)]
     )
 
 
-def as_html(inputs: Inputs) -> str:
+def as_html(joint: JointModel) -> str:
     cell = "<td style='text-align: left'>{}</td>"
-    body = "".join(f"<tr>{''.join(cell.format(html.escape(text)) for text in row)}</tr>" for row in rows(inputs))
+    body = "".join(f"<tr>{''.join(cell.format(html.escape(text)) for text in row)}</tr>" for row in rows(joint))
     return (
-        f"<table class='tex2jax_ignore mathjax_ignore'><caption>{html.escape(heading(inputs))}</caption>{body}</table>"
+        f"<table class='tex2jax_ignore mathjax_ignore'><caption>{html.escape(heading(joint))}</caption>{body}</table>"
     )

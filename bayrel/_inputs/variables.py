@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayrel._dims import Dims, first_where, unlabel
-from bayrel._distributions.base import as_distribution
+from bayrel._distributions.base import as_distribution, marginal_of
 from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._errors import ModelError
 from bayrel._types import Array
@@ -121,13 +121,14 @@ def expand(name: str, value: Any) -> Mapping[str, Variable]:
     if isinstance(value, Variable):
         return {name: value}
     if isinstance(value, Entry):
-        return value._expand(name)
+        return value._expand(name)  # noqa: SLF001 (a hook for subclasses, hidden from users)
     distribution = as_distribution(value)
     if distribution is None:
         return {name: constant(name, value)}
-    if distribution._defect:
-        raise ModelError(f"{name!r}: {distribution._defect}")
-    return {name: Basic(batch=distribution._frame, marginal=distribution._law, text=distribution)}
+    labelled = marginal_of(distribution)
+    if labelled.defect:
+        raise ModelError(f"{name!r}: {labelled.defect}")
+    return {name: Basic(batch=labelled.batch, marginal=labelled.marginal, text=distribution)}
 
 
 def split_elements(variable: Variable, elements: Dims) -> Variable:

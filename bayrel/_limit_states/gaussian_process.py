@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,7 @@ class Surrogate(LimitState):
             return values if len(values) > 1 or np.ndim(arguments[name]) > len(shape) else values[0]
 
         super().__init__(g, vectorized=True)
+        self._options = replace(self._options, review=self._review)
         self._signature, self._extremes = Signature(tuple(shapes), (), (), open=False), extremes
         self.n_calls, self.error, self.rms_error = 0, np.nan, np.nan
         self._notes: list[str] = []

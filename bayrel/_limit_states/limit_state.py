@@ -9,6 +9,9 @@ from typing import Any
 from bayrel._errors import ModelError, check_positive
 from bayrel._types import Array
 
+# Gives the least and the greatest value that each argument of g is likely to take.
+Extremes = Callable[[], Mapping[str, Array]]
+
 
 @dataclass(frozen=True)
 class Signature:
@@ -37,6 +40,28 @@ class Signature:
             positional=tuple(each.name for each in named if each.kind is each.POSITIONAL_ONLY),
             open=is_open,
         )
+
+
+def _nothing_to_say(extremes: Extremes) -> tuple[list[str], list[str]]:
+    return [], []
+
+
+@dataclass(frozen=True)
+class CallOptions:
+    """A function and how to call it: the arguments of `LimitState`, checked.
+
+    `review` gives the warnings, and the notes for the record, about arguments that have these extremes.
+    """
+
+    function: Callable[..., Any]
+    signature: Signature
+    vectorized: bool | None = None
+    gradient: Callable[..., Any] | None = None
+    executor: Any = None
+    cache: str | os.PathLike[str] | None = None
+    timeout: float | None = None
+    version: str | None = None
+    review: Callable[[Extremes], tuple[list[str], list[str]]] = _nothing_to_say
 
 
 class LimitState:
@@ -78,16 +103,22 @@ class LimitState:
             check_positive("timeout", timeout)
         if vectorized is None and not (executor is None and cache is None and timeout is None):
             vectorized = False
-        self._function, self._signature, self._gradient = g, Signature.of(g), gradient
-        self._vectorized, self._executor, self._cache = vectorized, executor, cache
-        self._timeout, self._version = timeout, version
-
-    def _review(self, extremes: Callable[[], Mapping[str, Array]]) -> tuple[list[str], list[str]]:
-        """Warnings, and remarks for the record, about using this with arguments that have these extremes."""
-        return [], []
+        self._options = CallOptions(g, Signature.of(g), vectorized, gradient, executor, cache, timeout, version)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._function(*args, **kwargs)
+        return self._options.function(*args, **kwargs)
 
     def __repr__(self) -> str:
-        return f"LimitState({getattr(self._function, '__name__', self._function)})"
+        return f"LimitState({getattr(self._options.function, '__name__', self._options.function)})"
+
+
+def options_of(limit_state: LimitState) -> CallOptions:
+    """What the package works with. It is private on `LimitState` so that users do not come to rely on it."""
+    return limit_state._options  # noqa: SLF001
+
+
+def limit_state_of(options: CallOptions) -> LimitState:
+    """The public face of a function and its options."""
+    limit_state = object.__new__(LimitState)
+    limit_state._options = options
+    return limit_state

@@ -55,6 +55,14 @@ class Gate:
         return minimal if len(minimal) <= MOST_CUT_SETS and len(minimal[-1]) <= MOST_IN_A_CUT_SET else None
 
 
+@dataclass(frozen=True)
+class Structure:
+    """The limit states of a system by name, and the gate that combines their failures."""
+
+    components: Mapping[str, Any]
+    gate: Gate
+
+
 class System:
     """A system that fails when all the components of any one cut set fail. It goes wherever g goes.
 
@@ -74,33 +82,38 @@ class System:
                 raise unknown_name("The component", name, components)
         if unused := [name for name in components if name not in used]:
             raise ModelError(f"No cut set holds {', '.join(unused)}. Add it to one, or remove the component.")
-        self._assemble(components, Gate(1, tuple(Gate(len(set(each)), tuple(dict.fromkeys(each))) for each in sets)))
-
-    def _assemble(self, components: Mapping[str, Any], gate: Gate) -> None:
-        """Inner systems' components keep their names, with a prefix where one name has two meanings."""
-        meanings: dict[str, set[int]] = {}
-        for name, part in components.items():
-            for leaf, function in (part._components if isinstance(part, System) else {name: part}).items():
-                meanings.setdefault(leaf, set()).add(id(function))
-        self._components: dict[str, Any] = {}
-
-        def leaf_named(name: str, function: Any) -> str:
-            self._components[name] = function
-            return name
-
-        def expand(name: str) -> Gate | str:
-            part = components[name]
-            if not isinstance(part, System):
-                return leaf_named(name, part)
-            return part._gate.renamed(
-                lambda leaf: leaf_named(leaf if len(meanings[leaf]) == 1 else f"{name}.{leaf}", part._components[leaf])
-            )
-
-        expanded = {name: expand(name) for name in components}
-        self._gate: Gate = gate.renamed(expanded.__getitem__)
+        gates = tuple(Gate(len(set(each)), tuple(dict.fromkeys(each))) for each in sets)
+        self._structure = _flattened(components, Gate(1, gates))
 
     def __repr__(self) -> str:
-        return _describe(self._gate)
+        return _describe(self._structure.gate)
+
+
+def structure_of(system: System) -> Structure:
+    """What the package works with. It is private on `System` so that users do not come to rely on it."""
+    return system._structure  # noqa: SLF001
+
+
+def _flattened(components: Mapping[str, Any], gate: Gate) -> Structure:
+    """Inner systems' components keep their names, with a prefix where one name has two meanings."""
+    meanings: dict[str, set[int]] = {}
+    for name, part in components.items():
+        leaves = structure_of(part).components if isinstance(part, System) else {name: part}
+        for leaf, function in leaves.items():
+            meanings.setdefault(leaf, set()).add(id(function))
+
+    functions: dict[str, Any] = {}
+    expanded: dict[str, Gate | str] = {}
+    for name, part in components.items():
+        if not isinstance(part, System):
+            functions[name] = part
+            expanded[name] = name
+            continue
+        inner = structure_of(part)
+        new_names = {leaf: leaf if len(meanings[leaf]) == 1 else f"{name}.{leaf}" for leaf in inner.components}
+        functions.update({new_names[leaf]: function for leaf, function in inner.components.items()})
+        expanded[name] = inner.gate.renamed(new_names.__getitem__)
+    return Structure(functions, gate.renamed(expanded.__getitem__))
 
 
 def _describe(part: Gate | str) -> str:
@@ -126,7 +139,7 @@ def k_of_n(k: int, /, **components: Any) -> System:
     if check_count("k", k) > len(components):
         raise ModelError(f"k is {k}, but there are only {len(components)} components. Give a k that can be reached.")
     system = System.__new__(System)
-    system._assemble(components, Gate(int(k), tuple(components)))
+    system._structure = _flattened(components, Gate(int(k), tuple(components)))  # noqa: SLF001
     return system
 
 

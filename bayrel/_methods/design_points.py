@@ -31,9 +31,9 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
         if system is not None:
             return {"beta": beta, "alpha": alpha, "status": status, "union": system.index()}
         # Where the origin fails, the half-spaces make up the safe set.
-        side, distance = np.where(beta[0] < 0, -1.0, 1.0), np.nan_to_num(np.abs(beta), nan=np.inf)
+        origin_sign, distance = np.where(beta[0] < 0, -1.0, 1.0), np.nan_to_num(np.abs(beta), nan=np.inf)
         union = union_of([Planes(alpha[:, slot, None], distance[slot, None]) for slot in range(len(beta))])
-        return {"beta": beta, "alpha": alpha, "status": status, "union": side * union.beta + 0 * beta[0]}
+        return {"beta": beta, "alpha": alpha, "status": status, "union": origin_sign * union.beta + 0 * beta[0]}
 
     solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
     count = np.isfinite(solved["beta"]).sum(axis=0)
@@ -52,5 +52,5 @@ def all_points(analysis: Analysis, problem: BoundProblem) -> tuple[Array, Array,
     if problem.margin is analysis.problem.margin and expandable(analysis):
         system = Linearised.of(problem, lambda part: modes_of(part, search=True))
         return *system.design_points(), system.status, system
-    found = find_design_points(problem, wide=True)
+    found = find_design_points(problem, multistart=True)
     return *found.points.padded(problem.size)[:2], found.status, None

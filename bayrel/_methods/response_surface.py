@@ -134,16 +134,16 @@ def _iterate(problem: BoundProblem, *, spread: float, cross_terms: bool, fits: i
         part = problem.take(going)
         surface = _fit(part, u, max(spread / 2**fit, min(spread, _NARROWEST)), cross_terms)
         point = sqp(surface, u)
-        valid = validate(surface, point[point.settled], np.where(point.beta < 0, -1.0, 1.0)).points
-        saddles = np.setdiff1d(point.owner, valid.owner)
-        point.settle(saddles, np.nan, np.nan, SurfaceKind.UNSETTLED)
-        if len(lost := np.flatnonzero(~point.settled & np.isfinite(surface.linear).all(axis=0))):
+        valid = validate(surface, point[point.converged], np.where(point.beta < 0, -1.0, 1.0)).points
+        saddles = np.setdiff1d(point.member, valid.member)
+        point.set_converged(saddles, np.nan, np.nan, SurfaceKind.UNSETTLED)
+        if len(lost := np.flatnonzero(~point.converged & np.isfinite(surface.linear).all(axis=0))):
             found = multistart_search(surface.take(lost), surface.take(lost).value(0 * u[:, None, lost])[0]).points
             found = found[found.ranks() == 0]
-            point.replace(lost[found.owner], found)
+            point.replace(lost[found.member], found)
         # A quadratic that never reaches zero still shows, by its tangent plane, where to fit the next one.
         value, slope = surface.gradient(u)
-        target = np.where(point.settled, point.u, u - np.nan_to_num(slope * value / dot(slope, slope)))
+        target = np.where(point.converged, point.u, u - np.nan_to_num(slope * value / dot(slope, slope)))
         true = part.value(target[:, None])[0]
         misfit[going], used[going] = true / norm(surface.gradient(target)[1]), fit + 1
         done = (np.abs(point.beta - beta[going]) < _SETTLED) & (np.abs(misfit[going]) < _SETTLED)

@@ -18,6 +18,7 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic, Constant
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
+from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import norm, wide_gradient
 from bayrel._types import Array
@@ -61,11 +62,11 @@ def sensitivities(
         for name, each in analysis.transform.variables.items()
         if isinstance(each, Constant)
         and not each.hidden
-        and name not in {*built_in, *analysis.inputs._origin.read_only}
+        and name not in {*built_in, *analysis.joint.provenance.read_only}
     }
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
-        point = locate(problem)
+        point = vars(locate(problem))
         by_constant = np.reshape(list(_by_constants(problem, list(constants), point)), (-1, problem.size))
         return {**point, "by_constant": by_constant}
 
@@ -77,7 +78,7 @@ def sensitivities(
     result.coords["constant"] = np.array(
         [label for name, each in constants.items() for label in each.labels(name)], str
     )
-    add_nearest(result, solved)
+    add_nearest(result, NearestPoint(**{name: solved[name] for name in NearestPoint.__annotations__}))
     return result.finish(solved["beta"], solved["status"])
 
 
@@ -108,7 +109,7 @@ def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Arr
     transform = analysis.transform
     z, slope = transform.correlate((beta * alpha)[:, None]), transform.push_forward(alpha[:, None])
     result = np.full(alpha.shape, np.nan)
-    pearson = {label for each in analysis.inputs._pairs if each.kind == "pearson" for label in each.first + each.second}
+    pearson = {label for each in analysis.joint.pairs if each.kind == "pearson" for label in each.first + each.second}
     for name, rows in transform.rows.items():
         variable = transform.variables[name]
         if not isinstance(variable, Basic):
@@ -132,7 +133,7 @@ def _moved(marginal: Marginal, which: int, step: Array) -> Marginal:
 
 def _spread(analysis: Analysis, name: str, marginal: Marginal, slope: Array) -> Array:
     """sᵀRs, with the Nataf model solved again for one changed law."""
-    whole = analysis.inputs._transform
+    whole = analysis.joint.transform
     variables = {**whole.variables, name: replace(whole.variables[name], marginal=marginal)}  # type: ignore[call-arg]
-    copula = build_copula(analysis.inputs._pairs, variables, analysis.batch)
+    copula = build_copula(analysis.joint.pairs, variables, analysis.batch)
     return norm(replace(whole, copula=copula).restrict(analysis.transform.variables).pull_back(slope))[0] ** 2

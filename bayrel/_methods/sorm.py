@@ -15,6 +15,7 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
 from bayrel._methods.system import Component, modes_of, solve_system
+from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.second_order import formulas as _sorm
 from bayrel._solvers.second_order.zhao_ono import Branch, zhao_ono
@@ -61,7 +62,7 @@ def sorm(
     locate = nearest_points(analysis, form, search)
 
     def solve(problem: BoundProblem) -> dict[str, Array]:
-        first = locate(problem)
+        first = vars(locate(problem))
         second = _second_order(problem, first["beta"], first["alpha"], first["kind"], method)
         return {**first, **second, "status": np.where(first["status"] == 0, second["status"], first["status"])}
 
@@ -74,7 +75,7 @@ def sorm(
     if "branch" in solved:
         result.add("branch", solved["branch"], attrs=flag_attrs(Branch))
     result.note_where(misfit, MISFIT)
-    add_nearest(result, solved)
+    add_nearest(result, NearestPoint(**{name: solved[name] for name in NearestPoint.__annotations__}))
     return result.finish(solved["index"], solved["status"])
 
 

@@ -11,6 +11,7 @@ from bayrel._errors import ModelError, check_count, check_positive, warn
 from bayrel._inputs.inputs import Inputs
 from bayrel._limit_states.evaluation.evaluator import Evaluator
 from bayrel._limit_states.gaussian_process import Process, Surrogate, as_rows
+from bayrel._limit_states.limit_state import options_of
 from bayrel._progress import progress
 from bayrel._solvers.design_point.batch import find_design_points
 from bayrel._solvers.design_point.points import DesignPoints
@@ -105,18 +106,18 @@ class _Training:
     def scattered(self, count: int) -> DesignPoints:
         n, size = self._analysis.transform.dimension, self._analysis.batch.size
         u = self._rng.standard_normal((n, count)) * min(_FIRST_SPREAD, np.sqrt(1 + 12 / n))
-        return DesignPoints.unsettled(u).owned_by(self._rng.integers(size, size=count))
+        return DesignPoints.unconverged(u).of_members(self._rng.integers(size, size=count))
 
     def _rows(self, points: DesignPoints) -> Array:
-        transform = self._analysis.transform.take(points.owner)
+        transform = self._analysis.transform.take(points.member)
         values = transform.physical(transform.correlate(points.u[:, None]))
         return as_rows(transform.arguments(self._names, values, 1), self._shapes)
 
     def _true(self, points: DesignPoints) -> Array:
-        return self._analysis.problem.take(points.owner).value(points.u[:, None])[0]
+        return self._analysis.problem.take(points.member).value(points.u[:, None])[0]
 
     def _stand_in(self) -> BoundProblem:
-        margin = BoundLimitState({"g": Evaluator(self.surrogate, self._names)})
+        margin = BoundLimitState({"g": Evaluator(options_of(self.surrogate), self._names)})
         return replace(self._analysis.problem, margin=margin, call_log=CallLog(self._analysis.batch.size))
 
     def learn(self, points: DesignPoints, values: Array = None) -> None:
@@ -136,7 +137,7 @@ class _Training:
         size = self._analysis.batch.size
         members = np.sort(self._rng.choice(size, min(size, most), replace=False))
         points = find_design_points(self._stand_in().take(members)).points
-        return points[points.gaps(len(members)) < RELEVANT_GAP].owned_by(members)
+        return points[points.gaps(len(members)) < RELEVANT_GAP].of_members(members)
 
     def _around(self, centres: DesignPoints, count: int) -> DesignPoints:
         """Along the tangent planes, where samplers will ask about g."""
@@ -146,7 +147,7 @@ class _Training:
 
     def _errors(self, points: DesignPoints, true: Array) -> Array:
         """A change in g moves the surface by that change over the slope."""
-        value, gradient = wide_gradient(self._stand_in().take(points.owner), points.u, 0.01)
+        value, gradient = wide_gradient(self._stand_in().take(points.member), points.u, 0.01)
         return (np.abs(true - value) / norm(gradient))[np.isfinite(true)]
 
     def refine(self, count: int) -> Array:
@@ -160,10 +161,12 @@ class _Training:
             else self._rng.uniform(3, 8, len(wide))
         )
         wide = replace(wide, u=unit(wide.u)[0] * radius)
-        candidates = DesignPoints.join(centres, self._around(centres, _CANDIDATES), wide) if len(centres) else wide
+        candidates = DesignPoints.join([centres, self._around(centres, _CANDIDATES), wide]) if len(centres) else wide
         chosen = candidates[self._process.most_telling(self._rows(candidates), count)]
         true = self._true(chosen)
-        errors = self._errors(chosen[chosen.settled], true[chosen.settled]) if chosen.settled.any() else np.ones(1)
+        errors = (
+            self._errors(chosen[chosen.converged], true[chosen.converged]) if chosen.converged.any() else np.ones(1)
+        )
         self.learn(chosen, true)
         return errors
 
@@ -174,5 +177,5 @@ class _Training:
             return np.zeros(0)
         chosen = centres[np.argsort(centres.beta)[np.unique(np.linspace(0, len(centres) - 1, count).astype(int))]]
         if len(chosen) < count // 3:
-            chosen = DesignPoints.join(chosen, self._around(centres, count // 3 - len(chosen)))
+            chosen = DesignPoints.join([chosen, self._around(centres, count // 3 - len(chosen))])
         return self._errors(chosen, self._true(chosen))

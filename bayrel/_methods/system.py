@@ -56,9 +56,9 @@ class Component:
 
 
 def modes_of(problem: BoundProblem, *, search: bool) -> Component:
-    found = find_design_points(problem, wide=search)
+    found = find_design_points(problem, multistart=search)
     points = found.points[found.points.gaps(problem.size) < _MODE_GAP]
-    counts = np.bincount(points.owner, minlength=problem.size)
+    counts = np.bincount(points.member, minlength=problem.size)
     slots = int(np.clip(counts.max(), 1, _MODES_A_COMPONENT))
     return Component(*points.padded(problem.size, slots), found.status, found.undefined, counts > slots)
 
@@ -93,7 +93,7 @@ class Linearised:
             )
         status, nearest = np.zeros(problem.size, dtype=int), np.min([each.beta for each in joints], axis=0)
         for each in joints:
-            status[~each.settled & (each.planes.beta.max(axis=0) < nearest + _IRRELEVANT_GAP)] = Status.NOT_CONVERGED
+            status[~each.converged & (each.planes.beta.max(axis=0) < nearest + _IRRELEVANT_GAP)] = Status.NOT_CONVERGED
         for part in parts.values():
             known = np.isin(part.status, (Status.OK, Status.NO_FAILURE_REGION, Status.NO_SAFE_REGION))
             status = np.where(known, status, part.status)

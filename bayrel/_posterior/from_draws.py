@@ -16,8 +16,8 @@ from bayrel._distributions.fitting import FAMILY_NAMES, admits, fit_marginal
 from bayrel._distributions.marginals.pymc_only import StackedMarginal
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel._inputs.correlation import Pairs, matrix_pairs
-from bayrel._inputs.inputs import Inputs
-from bayrel._inputs.provenance import Provenance
+from bayrel._inputs.inputs import Inputs, inputs_of
+from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes
 from bayrel._types import Array
@@ -68,11 +68,11 @@ def from_draws(
             raise unknown_name("The variable", name, dataset.data_vars)
     fitted = fit_draws({name: dataset[name] for name in names}, families)
     notes = (quality_notes(draws, dataset, names) if group == "posterior" else []) + fitted.notes
-    inputs = Inputs._assemble(
+    joint = JointModel.build(
         fitted.variables, fitted.pairs, "normal", Provenance(notes=tuple(notes), fit=fitted.report)
     )
     warn(notes)
-    return inputs
+    return inputs_of(joint)
 
 
 def name_list(names: Any) -> list[str]:

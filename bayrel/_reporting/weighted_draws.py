@@ -13,7 +13,7 @@ from scipy import special
 
 from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, check_probability, unknown_name
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.arviz_compat import diagnose, groups_of
 from bayrel._types import Array
 
@@ -37,7 +37,7 @@ def check_source(result: xr.Dataset, inputs: Inputs) -> None:
         raise ModelError(f"inputs is {inputs!r:.60}. Give the br.Inputs that the result came from.")
     sizes = result["beta"].sizes
     same = all(sizes.get(dim) == size for dim, size in inputs.sizes.items())
-    if same and list(result["input"].values) == inputs._transform.labels:
+    if same and list(result["input"].values) == joint_of(inputs).transform.labels:
         point = result["design_point"]
         if np.allclose(
             inputs.to_physical(result["u"].fillna(0)).where(point.notnull()).transpose(*point.dims),

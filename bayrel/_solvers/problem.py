@@ -45,9 +45,9 @@ def unit(vectors: Array) -> tuple[Array, Array]:
     return vectors / length, length
 
 
-def crossed(values: Array, side: Array) -> Array:
-    """Whether G is on the other side from the origin, whose `side` is 1 if it is safe and −1 if it fails."""
-    return np.where(side > 0, values <= 0, values > 0)
+def crossed(values: Array, origin_sign: Array) -> Array:
+    """Whether G is on the other side from the origin, whose `origin_sign` is 1 if it is safe and −1 if it fails."""
+    return np.where(origin_sign > 0, values <= 0, values > 0)
 
 
 def axis_offsets(n: int) -> Array:

@@ -5,6 +5,7 @@ from scipy import integrate, optimize, stats
 
 import bayrel as br
 from bayrel import geo
+from bayrel._limit_states.systems import structure_of
 
 KERNELS = [("exponential", 1.5), ("squared_exponential", 1.5), ("matern", 1.5), ("matern", 2.5), ("matern", 0.8)]
 
@@ -97,7 +98,7 @@ def test_pile_settlement_and_infinite_slope_by_hand():
 def test_gravity_wall_by_hand():
     # Kₐ = 1/3: the thrust is 48 + 12 kN, its moment 64 + 24 kNm, and the weight 192 kN.
     given = {"height": 4, "width": 2, "phi": 30, "gamma": 18, "surcharge": 9}
-    parts = geo.gravity_wall()._components
+    parts = structure_of(geo.gravity_wall()).components
     assert parts["sliding"](**given, phi_base=45) == pytest.approx(1 - 60 / 192)
     assert parts["overturning"](**given) == pytest.approx(1 - 88 / 192)
     assert parts["bearing"](**given, phi_base=30) == pytest.approx(

@@ -21,7 +21,7 @@ from bayrel._limit_states.evaluation.calling import (
 )
 from bayrel._limit_states.evaluation.executors import spread
 from bayrel._limit_states.evaluation.fingerprint import fingerprint
-from bayrel._limit_states.limit_state import LimitState, Signature
+from bayrel._limit_states.limit_state import CallOptions, Signature
 from bayrel._types import Array
 
 # Batched and single calls may round differently, most of all in single precision.
@@ -32,20 +32,18 @@ _BATCHES_A_STEP = 32
 class Evaluator:
     """Lives for one analysis. Calling it gives g at each point, and the message of each point that raised."""
 
-    def __init__(self, limit_state: LimitState, names: Sequence[str], title: str = "g"):
+    def __init__(self, options: CallOptions, names: Sequence[str], title: str = "g"):
         self.names, self.title = tuple(names), title
         self.notes: list[str] = []
-        self.vectorized, self.review = limit_state._vectorized, limit_state._review
-        self.has_gradient = limit_state._gradient is not None
-        self._limit_state = limit_state
-        self._call = ByName(limit_state._function, limit_state._signature.positional)
+        self.vectorized, self.review = options.vectorized, options.review
+        self.has_gradient = options.gradient is not None
+        self._options = options
+        self._call = ByName(options.function, options.signature.positional)
         self._may_change_arguments = True
         self.on_progress: Callable[[], None] = lambda: None
         self._cache = None
-        if limit_state._cache is not None:
-            self._cache = Cache(
-                limit_state._cache, fingerprint(limit_state._function, limit_state._version, self.notes)
-            )
+        if options.cache is not None:
+            self._cache = Cache(options.cache, fingerprint(options.function, options.version, self.notes))
 
     def probe(self, arguments: Mapping[str, Array]) -> Array:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the values."""
@@ -84,7 +82,7 @@ class Evaluator:
         try:
             return as_value(self._call(arguments))
         except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
-            if self._limit_state._vectorized is not None:
+            if self._options.vectorized is not None:
                 raise
             # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
             return as_value(self._call({name: np.array(value)[..., None] for name, value in arguments.items()}))
@@ -97,7 +95,7 @@ class Evaluator:
         )
 
     def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        if self._cache is None and self._limit_state._executor is None and self._limit_state._timeout is None:
+        if self._cache is None and self._options.executor is None and self._options.timeout is None:
             if self.vectorized:
                 return as_batch(self._call, arguments, copied=self._may_change_arguments)
             return one_by_one(self._single, arguments, self.on_progress)
@@ -113,7 +111,7 @@ class Evaluator:
         )
         job = partial(as_batch, self._call) if self.vectorized else partial(one_by_one, ScalarCall(self._call))
         jobs = [point(arguments, group) for group in groups]
-        for at, (own, raised) in spread(job, jobs, self._limit_state._executor, self._limit_state._timeout, self.notes):
+        for at, (own, raised) in spread(job, jobs, self._options.executor, self._options.timeout, self.notes):
             values[groups[at]] = own
             messages |= {int(groups[at][place]): message for place, message in raised.items()}
             if self._cache is not None:
@@ -123,7 +121,7 @@ class Evaluator:
 
     def gradient(self, arguments: Mapping[str, Array], wanted: Sequence[str], defined: Array) -> dict[str, Array]:
         """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""
-        function = self._limit_state._gradient
+        function = self._options.gradient
         assert function is not None
         signature = Signature.of(function)
         taken = [name for name in self.names if signature.open or name in signature.required + signature.optional]

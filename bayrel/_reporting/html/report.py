@@ -19,7 +19,7 @@ from scipy.special import ndtri
 
 from bayrel._errors import ModelError, ReliabilityWarning, warn
 from bayrel._inputs import display as _display
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import as_draws, quality_notes
 from bayrel._reporting.netcdf import replacing
@@ -99,7 +99,7 @@ def report(
         errors=result.attrs.get("errors", "").splitlines(),
         results=_cells(shown, _COLUMNS, sample),
         checks=_cells(table, _CHECKS, None) if sample.draws.size > 1 else None,
-        inputs=None if inputs is None else _display.rows(inputs),
+        inputs=None if inputs is None else _display.rows(joint_of(inputs)),
         figures=figures,
         statuses=[(Status(code).name.lower().replace("_", " "), count) for code, count in enumerate(counts) if count],
         method=result.attrs.get("method", "unknown"),

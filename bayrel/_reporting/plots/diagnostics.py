@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._errors import ModelError, unknown_name
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._reporting.plots import style as draw
 from bayrel._reporting.regression import parameter_groups
 from bayrel._reporting.variance_shares import uncertainty_sources
@@ -79,7 +79,7 @@ def plot_limit_state(
     """
     result = _with_points(result, "design_point")
     analysis = Analysis(g, inputs)
-    check_source(result, analysis.inputs)
+    check_source(result, inputs_of(analysis.joint))
     result, used = result.transpose(*analysis.batch.dims, ..., "input"), analysis.transform.labels
     importance = np.nan_to_num(result["importance"].sel(input=used).values).reshape(-1, len(used)).sum(axis=0)
     pair = list(var_names or [used[at] for at in np.argsort(-importance)[:2]])

@@ -20,13 +20,13 @@ _CLEARLY_NEARER, _JUST_INSIDE, _FAR_OUT = 2e-3, 5e-4, 1.3
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-def find_design_points(problem: Problem, *, wide: bool = True) -> SearchResult:
+def find_design_points(problem: Problem, *, multistart: bool = True) -> SearchResult:
     """Every member that the carried modes do not explain gets a search of its own, and may add a mode in turn."""
     n, size = problem.dimension, problem.size
     origin = _at_origin(problem)
-    side = np.where(origin > 0, 1.0, -1.0)
+    origin_sign = np.where(origin > 0, 1.0, -1.0)
     found = SearchResult(
-        DesignPoints.unsettled(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf)
+        DesignPoints.unconverged(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf)
     )
     unsearched = ~np.isnan(origin)
     suspects, features = np.flatnonzero(unsearched), _standardised(problem.features()) if size > 1 else None
@@ -36,9 +36,12 @@ def find_design_points(problem: Problem, *, wide: bool = True) -> SearchResult:
         pilots = suspects
         if round_ < _CARRY_ROUNDS:
             pilots = _spread(
-                suspects, features, origin, min(_PILOTS, max(_PILOT_BUDGET // n, 6)) if wide else _PILOTS_WITHOUT_SEARCH
+                suspects,
+                features,
+                origin,
+                min(_PILOTS, max(_PILOT_BUDGET // n, 6)) if multistart else _PILOTS_WITHOUT_SEARCH,
             )
-        new = _search(problem, pilots, origin, found, wide)
+        new = _search(problem, pilots, origin, found, multistart)
         unsearched[pilots] = False
         if round_ == _CARRY_ROUNDS or size == 1:
             break
@@ -46,15 +49,17 @@ def find_design_points(problem: Problem, *, wide: bool = True) -> SearchResult:
         if np.any(new.kind == SurfaceKind.JUMP) and any(
             each.jumps for each in _tracks.cluster_modes(new, size, len(pilots))
         ):
-            _search(problem, np.flatnonzero(unsearched), origin, found, wide)
-            _carry(problem, found, new, pilots, features, side, ~np.isnan(origin))
+            _search(problem, np.flatnonzero(unsearched), origin, found, multistart)
+            _carry(problem, found, new, pilots, features, origin_sign, ~np.isnan(origin))
             break
         doubtful = np.zeros(size, dtype=bool)
         doubtful[suspects] = round_ > 0 or not len(new)
-        doubtful |= _carry(problem, found, new, pilots, features, side, ~np.isnan(origin) if wide else unsearched)
+        doubtful |= _carry(
+            problem, found, new, pilots, features, origin_sign, ~np.isnan(origin) if multistart else unsearched
+        )
         distance = found.points.distances(size)
-        if wide and round_ == 0:
-            doubtful |= _sentinels(problem, distance, side)
+        if multistart and round_ == 0:
+            doubtful |= _sentinels(problem, distance, origin_sign)
         suspects = np.flatnonzero(unsearched & (doubtful | np.isinf(distance)))
     return found
 
@@ -88,23 +93,29 @@ def _spread(members: Array, features: Array, origin: Array, count: int) -> Array
     return members[list(dict.fromkeys([*extremes, *scattered]))[:count]]
 
 
-def _search(problem: Problem, members: Array, origin: Array, found: SearchResult, wide: bool) -> DesignPoints:
+def _search(problem: Problem, members: Array, origin: Array, found: SearchResult, multistart: bool) -> DesignPoints:
     """Search `members`, put the outcome in `found`, and return their points."""
     n, parts = problem.dimension, [found.points[np.arange(0)]]
     step = max(_PILOTS, _NUMBERS_AT_ONCE // (15 * n * (2 * n + 12)))
     for start in range(0, len(members), step):
         some = members[start : start + step]
-        outcome = (multistart_search if wide else search_from_origin)(problem.take(some), origin[some])
+        outcome = (multistart_search if multistart else search_from_origin)(problem.take(some), origin[some])
         found.status[some], found.undefined[some] = outcome.status, outcome.undefined
-        parts.append(outcome.points.owned_by(some))
-    new = DesignPoints.join(*parts)
+        parts.append(outcome.points.of_members(some))
+    new = DesignPoints.join(parts)
     # A carried point stands only where the member's own search does not contradict it.
-    found.points = DesignPoints.join(new, found.points[found.status[found.points.owner] == Status.OK]).distinct()
+    found.points = DesignPoints.join([new, found.points[found.status[found.points.member] == Status.OK]]).distinct()
     return new
 
 
 def _carry(
-    problem: Problem, found: SearchResult, new: DesignPoints, pilots: Array, features: Array, side: Array, open_: Array
+    problem: Problem,
+    found: SearchResult,
+    new: DesignPoints,
+    pilots: Array,
+    features: Array,
+    origin_sign: Array,
+    open_: Array,
 ) -> Array:
     """Follow the pilots' modes in the `open_` members. Returns where that went wrong."""
     size = problem.size
@@ -118,46 +129,46 @@ def _carry(
         wanted = open_.copy()
         # A pilot that lies far out on its track may have missed a nearer region in that direction.
         own = np.abs(track.points.beta)
-        wanted[track.points.owner[own < _FAR_OUT * np.median(own)]] = False
+        wanted[track.points.member[own < _FAR_OUT * np.median(own)]] = False
         members = np.flatnonzero(wanted)
         if not len(members):
             continue
         start = track.predict(features, members)
         if not (track.common and first_round) and np.any(known := np.isfinite(distance[members])):
             at, run = members[known], ~known
-            direction = unit(start)[0].compress(known, axis=1) * side[at] * np.sign(track.points.beta.mean())
+            direction = unit(start)[0].compress(known, axis=1) * origin_sign[at] * np.sign(track.points.beta.mean())
             if not track.jumps:
-                run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), side[at])
+                run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), origin_sign[at])
             run |= norm(start) < distance[members] - _CLEARLY_NEARER
             members, start = members[run], start[:, run]
             if not len(members):
                 continue
-        ends = _tracks.follow(problem, members, track, start, side[members])
+        ends = _tracks.follow(problem, members, track, start, origin_sign[members])
         if len(tracks) > 1:
-            ends = DesignPoints.join(ends, _tracks.regain(problem, track, start, ends, side))
-        lost = ends[~ends.settled]
-        stalled_at[lost.owner] = np.fmin(stalled_at[lost.owner], norm(lost.u))
-        parts.append(ends.facing(side))
-        better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].owner]]
+            ends = DesignPoints.join([ends, _tracks.regain(problem, track, start, ends, origin_sign)])
+        lost = ends[~ends.converged]
+        stalled_at[lost.member] = np.fmin(stalled_at[lost.member], norm(lost.u))
+        parts.append(ends.facing(origin_sign))
+        better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].member]]
         better = better[np.argsort(-np.abs(better.beta))] if len(tracks) > 1 else better  # the last one written stays
-        nearest[:, better.owner], distance[better.owner] = better.u, np.abs(better.beta)
+        nearest[:, better.member], distance[better.member] = better.u, np.abs(better.beta)
     doubtful, at = np.zeros(size, dtype=bool), np.flatnonzero(open_ & np.isfinite(distance))
     # A neighbouring mode of another scale can capture a descent. Then the surface is nearer in the lost direction.
     for track in tracks if len(tracks) > 1 and len(at) else ():
         inside = track.directions(features, at) * np.maximum(distance[at] - _JUST_INSIDE, 0.0)
-        slot, column = np.nonzero(crossed(problem.take(at).value(inside), side[at]))
-        if len(owner := at[column]):
-            ends = sqp(problem.take(owner), inside[:, slot, column]).owned_by(owner)
-            doubtful[owner[~(np.abs(ends.beta) < distance[owner] - _JUST_INSIDE)]] = True
-            parts.append(ends.facing(side))
+        slot, column = np.nonzero(crossed(problem.take(at).value(inside), origin_sign[at]))
+        if len(member := at[column]):
+            ends = sqp(problem.take(member), inside[:, slot, column]).of_members(member)
+            doubtful[member[~(np.abs(ends.beta) < distance[member] - _JUST_INSIDE)]] = True
+            parts.append(ends.facing(origin_sign))
             distance = np.minimum(distance, parts[-1].distances(size))
-    found.points = DesignPoints.join(*parts).distinct()
-    found.status[found.points.owner] = Status.OK
+    found.points = DesignPoints.join(parts).distinct()
+    found.status[found.points.member] = Status.OK
     return doubtful | (stalled_at < distance + _tracks.RELEVANT_GAP)
 
 
-def _sentinels(problem: Problem, distance: Array, side: Array) -> Array:
+def _sentinels(problem: Problem, distance: Array, origin_sign: Array) -> Array:
     """Look just inside each member's sphere along one line, and the lines over the batch cover it finely."""
     radius = np.where(np.isfinite(distance), np.clip(distance - 0.05, 0.0, 37.0), 0.0)
     offset = spread_directions(problem.dimension, 1, problem.size, seed=1) * radius
-    return crossed(problem.value(np.concatenate([offset, -offset], axis=1)), side).any(axis=0)
+    return crossed(problem.value(np.concatenate([offset, -offset], axis=1)), origin_sign).any(axis=0)

@@ -20,10 +20,10 @@ _FARTHEST = 60.0
 _ONE_PLANE, _OTHER_PIECE = 0.9995, 0.98
 
 
-def cutting_plane(problem: Problem, start: Array, side: Array) -> DesignPoints:
+def cutting_plane(problem: Problem, start: Array, origin_sign: Array) -> DesignPoints:
     n, size = start.shape
     slots = min(2 * n + 3, _MOST_PLANES)
-    found, index, rng = DesignPoints.unsettled(start), np.arange(size), np.random.default_rng(0)
+    found, index, rng = DesignPoints.unconverged(start), np.arange(size), np.random.default_rng(0)
     alpha, taken_at, beta = np.zeros((n, slots, size)), np.zeros((n, slots, size)), np.full((slots, size), -np.inf)
     weights, age = np.zeros((slots, size)), np.zeros((slots, size))
     u = probe = start
@@ -33,8 +33,8 @@ def cutting_plane(problem: Problem, start: Array, side: Array) -> DesignPoints:
         every = np.arange(len(index))
         probe = probe + _JITTER * unit(rng.standard_normal((n, 1)))[0]
         value, gradient = problem.gradient(probe)
-        normal, slope = unit(-side * gradient)
-        distance = side * value / slope + dot(normal, probe)
+        normal, slope = unit(-origin_sign * gradient)
+        distance = origin_sign * value / slope + dot(normal, probe)
         gap = distance - dot(normal, u)
 
         # Inside the region, the planes that led there cut off too much: the most alike one gives way.
@@ -62,7 +62,7 @@ def cutting_plane(problem: Problem, start: Array, side: Array) -> DesignPoints:
         one_plane = np.all((weights == 0) | (dot(alpha, direction[:, None]) > _ONE_PLANE), axis=0)
         done = converged & ~lost
         kind = np.where(one_plane, SurfaceKind.SMOOTH, SurfaceKind.CORNER)
-        found.settle(index[done], (side * radius)[done], (side * direction)[:, done], kind[done])
+        found.set_converged(index[done], (origin_sign * radius)[done], (origin_sign * direction)[:, done], kind[done])
 
         slot, u, probe = np.argmax(staleness, axis=0), nearest, nearest.copy()
         if len(at := np.flatnonzero(refreshing & ~lost)):
@@ -73,8 +73,8 @@ def cutting_plane(problem: Problem, start: Array, side: Array) -> DesignPoints:
             break
         if len(going) < len(index):
             problem, reach = problem.take(going), reach[going]
-            state = (index, side, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age)
-            index, side, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age = (
+            state = (index, origin_sign, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age)
+            index, origin_sign, u, probe, refreshing, slot, alpha, taken_at, beta, weights, age = (
                 a[..., going] for a in state
             )
     return found

@@ -23,50 +23,55 @@ def departure(problem: Problem, points: DesignPoints, width: float) -> Array:
     return np.nan_to_num(norm(unit(4 * near - far)[0] + points.alpha))
 
 
-def wide_difference_search(problem: Problem, start: Array, side: Array, width: float = WIDTH) -> DesignPoints:
+def wide_difference_search(problem: Problem, start: Array, origin_sign: Array, width: float = WIDTH) -> DesignPoints:
     """Find the direction from wide differences, and the distance from the sign of G alone."""
     found = sqp(problem, start, tolerance=_TOLERANCE, linearise=partial(wide_gradient, width=width), max_steps=25)
     # Steps in G can stall the descent close to the answer, so the point is judged by its direction.
-    normal = -side * unit(wide_gradient(problem, found.u, width)[1])[0]
+    normal = -origin_sign * unit(wide_gradient(problem, found.u, width)[1])[0]
     outward, radius = unit(found.u)
     outward = np.where(radius > 0.5, outward, normal)
     aligned = dot(outward, normal) > 0.997
     inner, outer = np.maximum(radius - 2 * width, 0.0), radius + 2 * width
-    ends = crossed(problem.value(outward[:, None] * np.stack([inner, outer])), side)
+    ends = crossed(problem.value(outward[:, None] * np.stack([inner, outer])), origin_sign)
     for _ in range(_HALVINGS):
         middle = 0.5 * (inner + outer)
-        beyond = crossed(problem.value((outward * middle)[:, None])[0], side)
+        beyond = crossed(problem.value((outward * middle)[:, None])[0], origin_sign)
         inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
-    result, good = DesignPoints.unsettled(found.u), aligned & ~ends[0] & ends[1]
-    result.settle(good, (side * outer)[good], (side * outward)[:, good], SurfaceKind.ROUGH)
+    result, good = DesignPoints.unconverged(found.u), aligned & ~ends[0] & ends[1]
+    result.set_converged(good, (origin_sign * outer)[good], (origin_sign * outward)[:, good], SurfaceKind.ROUGH)
     return result
 
 
-def differential_evolution(problem: Problem, inside: Array, side: Array) -> DesignPoints:
+def differential_evolution(problem: Problem, inside: Array, origin_sign: Array) -> DesignPoints:
     """From a point beyond the surface, the nearest such point around it. It uses the sign of G alone."""
-    found, rng = DesignPoints.unsettled(inside), np.random.default_rng(0)
+    found, rng = DesignPoints.unconverged(inside), np.random.default_rng(0)
     if problem.dimension > MOST_DIMENSIONS_WITHOUT_SLOPE:
         return found
     index, best = np.arange(problem.size), inside
     for restart in range(_RESTARTS):
         # A population can collapse early, so the answer counts only once a fresh one fails to improve it.
-        improved = _evolve_once(problem.take(index), best, side[index], 0.1 if restart else 0.7, rng)
+        improved = _evolve_once(problem.take(index), best, origin_sign[index], 0.1 if restart else 0.7, rng)
         direction, radius = unit(improved)
         done = (norm(best) - radius < 1e-4) & (restart > 0)
-        found.settle(index[done], (side[index] * radius)[done], (side[index] * direction)[:, done], SurfaceKind.JUMP)
+        found.set_converged(
+            index[done],
+            (origin_sign[index] * radius)[done],
+            (origin_sign[index] * direction)[:, done],
+            SurfaceKind.JUMP,
+        )
         index, best = index[~done], improved[:, ~done]
         if not len(index):
             break
     return found
 
 
-def _evolve_once(problem: Problem, centre: Array, side: Array, spread: float, rng: np.random.Generator) -> Array:
+def _evolve_once(problem: Problem, centre: Array, origin_sign: Array, spread: float, rng: np.random.Generator) -> Array:
     """Differential evolution (current-to-best/1), where a trial wins if it is beyond the surface and nearer."""
     n, size = centre.shape
     count, every = max(24, 6 * n), np.arange(size)
     population = centre[:, None] + spread * rng.standard_normal((n, count, 1))
     population[:, 0] = centre
-    radius = np.where(crossed(problem.value(population), side), norm(population), np.inf)
+    radius = np.where(crossed(problem.value(population), origin_sign), norm(population), np.inf)
     for _ in range(100 + 60 * n):
         order = np.argsort(radius, axis=0)
         leaders = order[rng.integers(0, count // 4, count)]
@@ -74,7 +79,7 @@ def _evolve_once(problem: Problem, centre: Array, side: Array, spread: float, rn
         difference = population[:, rng.permutation(count)] - population[:, rng.permutation(count)]
         weight = rng.uniform(0.4, 0.9, (count, 1))
         trial = population + weight * (population[:, leaders, every] - population + difference)
-        trial_radius = np.where(crossed(problem.value(trial), side), norm(trial), np.inf)
+        trial_radius = np.where(crossed(problem.value(trial), origin_sign), norm(trial), np.inf)
         wins = trial_radius <= radius
         population, radius = np.where(wins, trial, population), np.where(wins, trial_radius, radius)
         if np.all(np.ptp(radius, axis=0) < _SETTLED_SPREAD):

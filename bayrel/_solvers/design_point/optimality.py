@@ -28,13 +28,13 @@ class Validated:
     escapes: DesignPoints
 
 
-def validate(problem: Problem, points: DesignPoints, side: Array) -> Validated:
-    points = _see_past_noise(problem, points, side)
+def validate(problem: Problem, points: DesignPoints, origin_sign: Array) -> Validated:
+    points = _see_past_noise(problem, points, origin_sign)
     smooth = points.kind == SurfaceKind.SMOOTH
     n, checked = problem.dimension, points[smooth]
     if not len(checked) or n > _MOST_DIMENSIONS:
-        return Validated(points, DesignPoints.unsettled(np.zeros((n, 0))))
-    tangent_hessian = _curvature.tangent_hessian(problem.take(checked.owner), checked.u, checked.alpha)
+        return Validated(points, DesignPoints.unconverged(np.zeros((n, 0))))
+    tangent_hessian = _curvature.tangent_hessian(problem.take(checked.member), checked.u, checked.alpha)
     # G may touch zero without changing sign.
     keep = ~((tangent_hessian.before <= 0) | (tangent_hessian.beyond > 0))
     curvature, directions = np.linalg.eigh(np.where(np.isfinite(tangent_hessian.matrix), tangent_hessian.matrix, 0.0))
@@ -47,23 +47,23 @@ def validate(problem: Problem, points: DesignPoints, side: Array) -> Validated:
         softest[1:, 0] = directions[at, :, np.argmin(stiffness[at], axis=1)].T
     move = _ESCAPE * _curvature.from_tangent_frame(checked.alpha[:, at], softest)[:, 0]
     starts = np.concatenate([checked.u[:, at] + move, checked.u[:, at] - move], axis=1)
-    escapes = DesignPoints.unsettled(starts).owned_by(np.tile(checked.owner[at], 2))
-    return Validated(DesignPoints.join(points[~smooth], checked[keep]), escapes)
+    escapes = DesignPoints.unconverged(starts).of_members(np.tile(checked.member[at], 2))
+    return Validated(DesignPoints.join([points[~smooth], checked[keep]]), escapes)
 
 
-def _see_past_noise(problem: Problem, points: DesignPoints, side: Array) -> DesignPoints:
+def _see_past_noise(problem: Problem, points: DesignPoints, origin_sign: Array) -> DesignPoints:
     """Where the slope close up is not the slope over a wider range, take the wider view if it is no further away."""
     for width, limit, gain in ((_NOISE_WIDTH, _NOISE_DEPARTURE, -1e-4), (_STEP_WIDTH, _STEP_DEPARTURE, 1e-3)):
         at = np.flatnonzero(points.kind == SurfaceKind.SMOOTH)
         if len(at):
-            at = at[_rough.departure(problem.take(points.owner[at]), points[at], width) > limit]
+            at = at[_rough.departure(problem.take(points.member[at]), points[at], width) > limit]
         if len(at):
-            owner = points.owner[at]
+            member = points.member[at]
             rough = _rough.wide_difference_search(
-                problem.take(owner), points.u[:, at], side[owner], max(_rough.WIDTH, 2 * width)
+                problem.take(member), points.u[:, at], origin_sign[member], max(_rough.WIDTH, 2 * width)
             )
             # From a true mode, the widest view may slide into a neighbour that is known already.
-            to_beat = np.abs(points.beta[at]) if gain < 0 else points.distances(problem.size)[owner]
+            to_beat = np.abs(points.beta[at]) if gain < 0 else points.distances(problem.size)[member]
             better = np.abs(rough.beta) < to_beat - gain
             points.replace(at[better], rough[better])
     return points

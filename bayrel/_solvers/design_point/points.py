@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
+from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.problem import dot
-from bayrel._types import Array
+from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
 
-# Points nearer to each other than this share of β are one mode.
+# Tuned on the reference problems: points nearer to each other than this share of β are one mode.
 _SAME_MODE = 0.1
-# Of two points at one distance, the smoother one is the more precise.
+# Near the origin that share would vanish, so β counts as at least this.
+_LEAST_BETA = 0.1
+# Of two points at one distance, the smoother is the more precise. This is the cutting-plane method's tolerance.
 _TIE = 2e-5
+# A point this little behind the origin is on the origin, within the tolerance of the local searches.
+_ON_ORIGIN = 1e-6
 
 
 class SurfaceKind(IntEnum):
-    """What G is like at a design point, which decides the solver that can find it."""
+    """What G is like at a design point, which decides the solver that can find it. Result files store the names."""
 
     UNSETTLED = -1
     SMOOTH = 0
@@ -27,88 +32,115 @@ class SurfaceKind(IntEnum):
 
 
 @dataclass
-class DesignPoints:
-    """u = β·α, except for an unsettled point, where u is the last iterate. `owner` is the member's index."""
+class PointsByMember(MemberArrays):
+    """The design points of each member, nearest first and padded with NaN.
 
-    owner: Array
-    u: Array
-    alpha: Array
-    beta: Array
-    kind: Array
+    `beta` and `kind` are shaped (mode, member), and `alpha` (coordinate, mode, member).
+    """
+
+    beta: FloatArray
+    alpha: FloatArray
+    kind: IndexArray
+
+
+@dataclass
+class DesignPoints(MemberArrays):
+    """The last axis runs over points, and `member` says to which member of the batch each belongs.
+
+    u = β·α, except at an unconverged point, where u is the last iterate and β is NaN.
+    """
+
+    member: IndexArray
+    u: FloatArray
+    alpha: FloatArray
+    beta: FloatArray
+    kind: IndexArray
 
     @classmethod
-    def unsettled(cls, u: Array) -> DesignPoints:
+    def unconverged(cls, u: FloatArray) -> DesignPoints:
+        """One point for each of the members 0, 1, …, such as the starts of a search."""
         size = u.shape[-1]
-        kind = np.full(size, SurfaceKind.UNSETTLED, dtype=np.int8)
-        return cls(np.arange(size), u.copy(), np.full(u.shape, np.nan), np.full(size, np.nan), kind)
-
-    @classmethod
-    def join(cls, *parts: DesignPoints) -> DesignPoints:
         return cls(
-            *(np.concatenate(each, axis=-1) for each in zip(*(vars(part).values() for part in parts), strict=True))
+            member=np.arange(size),
+            u=u.copy(),
+            alpha=np.full(u.shape, np.nan),
+            beta=np.full(size, np.nan),
+            kind=np.full(size, SurfaceKind.UNSETTLED, dtype=np.int8),
         )
 
     def __len__(self) -> int:
-        return len(self.owner)
+        return len(self.member)
 
-    def __getitem__(self, chosen: Array) -> DesignPoints:
-        at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return DesignPoints(*(each.take(at, axis=-1) for each in vars(self).values()))
+    def __getitem__(self, chosen: IndexArray | Mask) -> DesignPoints:
+        return self.take(chosen)
 
     @property
-    def settled(self) -> Array:
-        return self.kind >= 0
+    def converged(self) -> Mask:
+        return self.kind != SurfaceKind.UNSETTLED
 
-    def settle(self, at: Array, beta: Array, alpha: Array, kind: Array) -> None:
-        self.beta[at], self.alpha[:, at], self.u[:, at], self.kind[at] = beta, alpha, beta * alpha, kind
+    def set_converged(self, at: IndexArray | Mask, beta: FloatLike, alpha: FloatLike, kind: int | IndexArray) -> None:
+        self.beta[at] = beta
+        self.alpha[:, at] = alpha
+        self.u[:, at] = beta * alpha
+        self.kind[at] = kind
 
-    def replace(self, at: Array, others: DesignPoints) -> None:
-        self.settle(at, others.beta, others.alpha, others.kind)
+    def replace(self, at: IndexArray | Mask, others: DesignPoints) -> None:
+        """Put `others` in the place of some points, which keep their members."""
+        self.set_converged(at, others.beta, others.alpha, others.kind)
 
-    def owned_by(self, owners: Array) -> DesignPoints:
-        """These points with `owner` mapped through `owners`."""
-        return DesignPoints(owners[self.owner], self.u, self.alpha, self.beta, self.kind)
+    def of_members(self, members: IndexArray) -> DesignPoints:
+        """Points that were found on `problem.take(members)`, numbered as in `problem`."""
+        return replace(self, member=members[self.member])
 
-    def facing(self, side: Array) -> DesignPoints:
-        """The settled points that face the origin. The others are on the far side of a region."""
-        return self[self.settled & (self.beta * side[self.owner] > -1e-6)]
+    def facing(self, origin_sign: FloatArray) -> DesignPoints:
+        """The converged points that face the origin. The others are on the far side of a region."""
+        return self[self.converged & (self.beta * origin_sign[self.member] > -_ON_ORIGIN)]
 
-    def distances(self, size: int) -> Array:
+    def distances(self, size: int) -> FloatArray:
         """|β| of each member's nearest point, or infinity."""
         nearest = np.full(size, np.inf)
-        np.fmin.at(nearest, self.owner, np.abs(self.beta))
+        np.fmin.at(nearest, self.member, np.abs(self.beta))
         return nearest
 
-    def gaps(self, size: int) -> Array:
-        """How much further out each point is than its owner's nearest."""
-        return np.abs(self.beta) - self.distances(size)[self.owner]
+    def gaps(self, size: int) -> FloatArray:
+        """How much further out each point is than its member's nearest."""
+        return np.abs(self.beta) - self.distances(size)[self.member]
 
-    def ranks(self) -> Array:
-        """Each point's position among those of its owner. They must be sorted by owner."""
+    def ranks(self) -> IndexArray:
+        """Each point's position among those of its member. They must be sorted by member."""
         position = np.arange(len(self))
-        is_first = np.diff(self.owner, prepend=-1) != 0
+        is_first = np.diff(self.member, prepend=-1) != 0
         return position - np.maximum.accumulate(np.where(is_first, position, 0))
 
     def distinct(self) -> DesignPoints:
-        """Sorted by owner and distance, without repeats."""
-        if np.all(np.diff(self.owner) > 0):
+        """Sorted by member and distance, without repeats."""
+        if np.all(np.diff(self.member) > 0):
             return self[np.arange(len(self))]
-        points = self[np.lexsort((np.abs(self.beta) + _TIE * self.kind, self.owner))]
-        ranks, repeated = points.ranks(), np.zeros(len(points), dtype=bool)
+        points = self[np.lexsort((np.abs(self.beta) + _TIE * self.kind, self.member))]
+        ranks = points.ranks()
+        repeated = np.zeros(len(points), dtype=bool)
+        # Compare each point with the one `lag` places before it in the same member.
         for lag in range(1, ranks.max(initial=0) + 1):
             later = np.flatnonzero(ranks >= lag)
             gap = points.u[:, later] - points.u[:, later - lag]
-            reach = _SAME_MODE * np.maximum(np.abs(points.beta[later]), 0.1)
+            reach = _SAME_MODE * np.maximum(np.abs(points.beta[later]), _LEAST_BETA)
             repeated[later] |= (dot(gap, gap) < reach**2) & ~repeated[later - lag]
         return points[~repeated] if repeated.any() else points
 
-    def padded(self, size: int, slots: int | None = None) -> tuple[Array, Array, Array]:
-        """β and kind shaped (slot, member) and α shaped (coordinate, slot, member), from distinct points."""
+    def by_member(self, size: int, modes: int | None = None) -> PointsByMember:
+        """Distinct points as a table with at most `modes` rows."""
         ranks = self.ranks()
-        slots = slots or ranks.max(initial=0) + 1
-        kept = np.flatnonzero(ranks < slots)
-        at = ranks[kept] * size + self.owner[kept]
-        beta, alpha = np.full(slots * size, np.nan), np.full((len(self.u), slots * size), np.nan)
-        kind = np.full(slots * size, SurfaceKind.UNSETTLED, dtype=np.int8)
-        beta[at], alpha[:, at], kind[at] = self.beta[kept], self.alpha.take(kept, axis=1), self.kind[kept]
-        return beta.reshape(slots, size), alpha.reshape(-1, slots, size), kind.reshape(slots, size)
+        modes = modes or int(ranks.max(initial=0)) + 1
+        kept = np.flatnonzero(ranks < modes)
+        cell = ranks[kept] * size + self.member[kept]
+        beta = np.full(modes * size, np.nan)
+        alpha = np.full((len(self.u), modes * size), np.nan)
+        kind = np.full(modes * size, SurfaceKind.UNSETTLED, dtype=np.int8)
+        beta[cell] = self.beta[kept]
+        alpha[:, cell] = self.alpha.take(kept, axis=1)
+        kind[cell] = self.kind[kept]
+        return PointsByMember(beta.reshape(modes, size), alpha.reshape(-1, modes, size), kind.reshape(modes, size))
+
+    def padded(self, size: int, slots: int | None = None) -> tuple[FloatArray, FloatArray, IndexArray]:
+        table = self.by_member(size, slots)
+        return table.beta, table.alpha, table.kind

@@ -30,12 +30,14 @@ class Rays:
     promise: Array
     undefined: Array
 
-    def start(self, problem: Problem, ray: Array, owner: Array, side: Array) -> Array:
+    def start(self, problem: Problem, ray: Array, member: Array, origin_sign: Array) -> Array:
         """Just beyond the surface, where the mode that the ray met governs G whatever its scale, or at the dip."""
-        direction, inner, outer = self.directions[:, ray, owner], self.inner[ray, owner], self.outer[ray, owner]
-        start, at = direction * self.radius[ray, owner], np.flatnonzero(np.isfinite(outer))
+        direction, inner, outer = self.directions[:, ray, member], self.inner[ray, member], self.outer[ray, member]
+        start, at = direction * self.radius[ray, member], np.flatnonzero(np.isfinite(outer))
         if len(at):
-            start[:, at] = just_beyond(problem.take(owner[at]), direction[:, at], inner[at], outer[at], side[owner[at]])
+            start[:, at] = just_beyond(
+                problem.take(member[at]), direction[:, at], inner[at], outer[at], origin_sign[member[at]]
+            )
         return start
 
     def pick(self, members: Array, count: int, allowed: Array) -> tuple[Array, Array]:
@@ -60,7 +62,7 @@ def spread_directions(n: int, count: int, size: int, seed: int = 0) -> Array:
     return unit(np.random.default_rng(seed).standard_normal((n, count, size)))[0]
 
 
-def scan(problem: Problem, origin: Array, side: Array) -> Rays:
+def scan(problem: Problem, origin: Array, origin_sign: Array) -> Rays:
     n, size = problem.dimension, problem.size
     axes = np.repeat(np.concatenate([np.eye(n), -np.eye(n)], axis=1)[..., None], size, axis=2)
     others = spread_directions(n, max(_FEWEST_RAYS, _RAYS_IN_ALL // size) * (n > 1), size)
@@ -72,7 +74,7 @@ def scan(problem: Problem, origin: Array, side: Array) -> Rays:
     lag = np.concatenate([np.zeros((2 * n, size)), 0.9 * (turns * np.sqrt(2) % 1)])
     radii = ladder[:, None, None] - np.diff(ladder, prepend=0.0)[:, None, None] * lag
     values = _along(problem, directions, radii[1 : count + 1])
-    unseen = np.flatnonzero(~crossed(values, side).any(axis=(0, 1)))
+    unseen = np.flatnonzero(~crossed(values, origin_sign).any(axis=(0, 1)))
     undefined = np.min(np.where(np.isnan(values), radii[1 : count + 1], np.inf), axis=(0, 1))
     if len(unseen) and count + 1 < len(ladder):
         extra = np.full(radii[count + 1 :].shape, np.nan)
@@ -80,7 +82,7 @@ def scan(problem: Problem, origin: Array, side: Array) -> Rays:
         values = np.concatenate([values, extra])
 
     values = np.concatenate([np.broadcast_to(origin, values[:1].shape), values])
-    beyond = crossed(values, side)
+    beyond = crossed(values, origin_sign)
     first, crosses = np.argmax(beyond, axis=0), beyond.any(axis=0)
     short, past, inner, outer = (_at(each, at) for each in (values, radii) for at in (np.maximum(first - 1, 0), first))
     outer = np.where(crosses, outer, np.inf)
@@ -104,8 +106,8 @@ def _along(problem: Problem, directions: Array, radii: Array) -> Array:
     return problem.value(u.reshape(n, -1, size)).reshape(len(radii), count, size)
 
 
-def just_beyond(problem: Problem, direction: Array, inner: Array, outer: Array, side: Array) -> Array:
+def just_beyond(problem: Problem, direction: Array, inner: Array, outer: Array, origin_sign: Array) -> Array:
     """On one ray a member, which crosses between two radii, a point barely beyond the surface."""
     radii = inner + (outer - inner) * np.linspace(0, 1, 9)[1:-1, None]
-    beyond = crossed(problem.value(direction[:, None] * radii), side)
+    beyond = crossed(problem.value(direction[:, None] * radii), origin_sign)
     return direction * np.minimum(outer, np.min(np.where(beyond, radii, np.inf), axis=0))

@@ -53,7 +53,7 @@ def sqp(
     The error in β is of the order of `tolerance` squared.
     """
     n, size = start.shape
-    found = DesignPoints.unsettled(start)
+    found = DesignPoints.unconverged(start)
     value, gradient = linearise(problem, start)
     normal, slope = unit(gradient)
     inverse = np.eye(n) if inverse is None else inverse
@@ -97,7 +97,7 @@ def _record(found: DesignPoints, state: _State, step: Array, finished: Array, co
     u[normal == 0] = 0.0
     beta = np.copysign(norm(u), -dot(normal, u))
     # Near the origin, only the gradient gives the direction.
-    found.settle(state.index[at], beta, np.where(np.abs(beta) > 0.5, u / beta, -normal), SurfaceKind.SMOOTH)
+    found.set_converged(state.index[at], beta, np.where(np.abs(beta) > 0.5, u / beta, -normal), SurfaceKind.SMOOTH)
 
 
 def _advance(state: _State, step: Array, share: Array, multiplier: Array, value: Array, gradient: Array) -> _State:

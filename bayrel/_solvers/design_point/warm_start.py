@@ -38,7 +38,7 @@ class FailureMode:
 
     def predict(self, features: Array, members: Array) -> Array:
         """The design point of `members`, by ridge regression on standardised features."""
-        known, u = features[:, self.points.owner], self.points.u
+        known, u = features[:, self.points.member], self.points.u
         centre, middle = known.mean(axis=1, keepdims=True), u.mean(axis=1, keepdims=True)
         known = known - centre
         slopes = (u - middle) @ np.linalg.solve(known.T @ known + _RIDGE * np.eye(u.shape[1]), known.T)
@@ -49,7 +49,7 @@ class FailureMode:
     def directions(self, features: Array, members: Array) -> Array:
         """The predicted direction, and where the track mixes two modes those too, as (coordinate, point, member)."""
         own, predicted = unit(self.points.u)[0], unit(self.predict(features, members))[0][:, None]
-        odd = np.argmin(fit := dot(own, unit(self.predict(features, self.points.owner))[0]))
+        odd = np.argmin(fit := dot(own, unit(self.predict(features, self.points.member))[0]))
         if not fit[odd] < _ONE_MODE:
             return predicted
         ends = own[:, [odd, np.argmin(own[:, odd] @ own)], None]
@@ -65,61 +65,61 @@ def cluster_modes(points: DesignPoints, size: int, pilots: int) -> list[FailureM
         seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
         likeness = np.where(left, points.alpha[:, seed] @ points.alpha, -1.0)
         order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
-        chosen = order[np.unique(points.owner[order], return_index=True)[1]]
+        chosen = order[np.unique(points.member[order], return_index=True)[1]]
         left[chosen] = False
         tracks.append(FailureMode(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
     return tracks
 
 
-def shows(problem: Problem, direction: Array, nearest: Array, side: Array) -> Array:
+def shows(problem: Problem, direction: Array, nearest: Array, origin_sign: Array) -> Array:
     """Whether a mode may lie in `direction`: the surface is nearer there, or close and behind a ridge."""
     towards, distance = unit(nearest)
     far = distance + RELEVANT_GAP
     ahead = problem.value((direction * far)[:, None])[0]
-    result = crossed(ahead, side)
+    result = crossed(ahead, origin_sign)
     at = np.flatnonzero(result)
     if len(at):
         between = unit(direction + towards)[0] * far
         values = problem.take(at).value(np.stack([between, direction * distance], axis=1).take(at, axis=2))
-        result[at] = ~(side[at] * values[0] <= side[at] * ahead[at]) | crossed(values[1], side[at])
+        result[at] = ~(origin_sign[at] * values[0] <= origin_sign[at] * ahead[at]) | crossed(values[1], origin_sign[at])
     return result
 
 
-def follow(problem: Problem, members: Array, track: FailureMode, start: Array, side: Array) -> DesignPoints:
-    """The point that each of `members` reaches from its predicted start. `side` belongs to them."""
+def follow(problem: Problem, members: Array, track: FailureMode, start: Array, origin_sign: Array) -> DesignPoints:
+    """The point that each of `members` reaches from its predicted start. `origin_sign` belongs to them."""
     part, kinds = problem.take(members), track.points.kind
     if track.jumps:
-        at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], side))
-        points = DesignPoints.unsettled(start)
+        at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], origin_sign))
+        points = DesignPoints.unconverged(start)
         if len(at):
-            points.replace(at, differential_evolution(part.take(at), _PAST_A_JUMP * start[:, at], side[at]))
-        return points.owned_by(members)
+            points.replace(at, differential_evolution(part.take(at), _PAST_A_JUMP * start[:, at], origin_sign[at]))
+        return points.of_members(members)
     start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
     if np.mean(kinds == SurfaceKind.ROUGH) > 0.25:
-        return wide_difference_search(part, start, side).owned_by(members)
+        return wide_difference_search(part, start, origin_sign).of_members(members)
     if np.mean(kinds == SurfaceKind.CORNER) > 0.25:
-        return cutting_plane(part, start, side).owned_by(members)
+        return cutting_plane(part, start, origin_sign).of_members(members)
     inverse = _shared_inverse(problem, track.points) if len(members) > 4 * problem.dimension else None
     points = sqp(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
-    stalled = np.flatnonzero(~points.settled)
+    stalled = np.flatnonzero(~points.converged)
     if len(stalled) and np.any(kinds == SurfaceKind.CORNER):
-        corners = cutting_plane(part.take(stalled), points.u[:, stalled], side[stalled])
-        points.replace(stalled[corners.settled], corners[corners.settled])
-    return points.owned_by(members)
+        corners = cutting_plane(part.take(stalled), points.u[:, stalled], origin_sign[stalled])
+        points.replace(stalled[corners.converged], corners[corners.converged])
+    return points.of_members(members)
 
 
-def regain(problem: Problem, track: FailureMode, start: Array, ends: DesignPoints, side: Array) -> DesignPoints:
-    """Descents that another mode drew away, tried again from beyond the surface. `side` covers the whole problem."""
+def regain(problem: Problem, track: FailureMode, start: Array, ends: DesignPoints, origin_sign: Array) -> DesignPoints:
+    """Descents that another mode drew away, tried again from beyond the surface. `origin_sign` covers the whole problem."""
     direction = unit(start)[0]
-    at = np.flatnonzero(ends.settled & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
+    at = np.flatnonzero(ends.converged & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
     if len(at):
-        part, signs = problem.take(ends.owner[at]), side[ends.owner[at]]
+        part, signs = problem.take(ends.member[at]), origin_sign[ends.member[at]]
         at = at[shows(part, direction[:, at], ends.u[:, at], signs)]
     if not len(at):
         return ends[at]
-    members, reach = ends.owner[at], np.abs(ends.beta[at]) + RELEVANT_GAP
-    again = just_beyond(problem.take(members), direction[:, at], 0 * reach, reach, side[members])
-    return follow(problem, members, track, again, side[members])
+    members, reach = ends.member[at], np.abs(ends.beta[at]) + RELEVANT_GAP
+    again = just_beyond(problem.take(members), direction[:, at], 0 * reach, reach, origin_sign[members])
+    return follow(problem, members, track, again, origin_sign[members])
 
 
 def _shared_inverse(problem: Problem, points: DesignPoints) -> Array | None:
@@ -129,7 +129,7 @@ def _shared_inverse(problem: Problem, points: DesignPoints) -> Array | None:
         return None
     offsets = points.u - points.u.mean(axis=1, keepdims=True)
     typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
-    matrix = _curvature.tangent_hessian(problem.take(typical.owner), typical.u, typical.alpha).matrix[0]
+    matrix = _curvature.tangent_hessian(problem.take(typical.member), typical.u, typical.alpha).matrix[0]
     if not np.all(np.isfinite(matrix)):
         return None
     curvature, directions = np.linalg.eigh(matrix)

@@ -41,7 +41,7 @@ class StoppingRule:
 class RoundTotals:
     """Over the samples of a round, by member: the failed weight and the variance of that sum, and the weight on NaN.
 
-    A sampler with a `far_side` sums the weight away from the origin instead, and may give the `near` side's too.
+    A sampler with a `origin_sign` sums the weight away from the origin instead, and may give the `near` side's too.
     `trials` is how many plain Monte Carlo samples the round was worth for bounding a pf that it did not see.
     """
 
@@ -55,14 +55,14 @@ class RoundTotals:
 
 @dataclass(frozen=True)
 class Sampler:
-    """`draw(members, count)` gives sums in units of exp(`log_unit`). `far_side` is −1 where they are of safety."""
+    """`draw(members, count)` gives sums in units of exp(`log_unit`). `origin_sign` is −1 where they are of safety."""
 
     draw: Callable[[Array, int], RoundTotals]
     first: int
     least: int
     cost: float = 1.0
     log_unit: Array = 0.0
-    far_side: Array = 1.0
+    origin_sign: Array = 1.0
     least_cv: Array = 0.0
     numbers_at_once: int = 100_000
 
@@ -125,8 +125,8 @@ def _summarise(sums: RoundTotals, samples: Array, sampler: Sampler, goal: Stoppi
     # Each side's probability is estimated better by its own samples than as the other's complement when it is small.
     swap = (np.log(sums.total) + log_unit > np.log(0.6)) & np.isfinite(sums.near)
     total, variance = np.where(swap, sums.near, sums.total), np.where(swap, sums.near_variance, sums.variance)
-    side = np.where(swap, -sampler.far_side, sampler.far_side)
-    beta = -side * special.ndtri_exp(np.minimum(np.log(np.maximum(total, 0.0)) + log_unit, 0.0))
+    origin_sign = np.where(swap, -sampler.origin_sign, sampler.origin_sign)
+    beta = -origin_sign * special.ndtri_exp(np.minimum(np.log(np.maximum(total, 0.0)) + log_unit, 0.0))
     log_pf = special.log_ndtr(-beta)
     cv = np.maximum(np.exp(0.5 * np.log(np.maximum(variance, 0.0)) + log_unit - log_pf), sampler.least_cv)
     undefined = np.where(sums.undefined > 0, np.exp(np.log(sums.undefined) + log_unit - log_pf), 0.0)

@@ -26,26 +26,28 @@ class Modes:
     distance: Array
     direction: Array
     share: Array
-    side: Array
+    origin_sign: Array
 
     @classmethod
     def of(cls, beta: Array, alpha: Array) -> Modes:
         """From β shaped (slot, member) and α, padded with NaN."""
-        side = np.where(beta[0] < 0, -1.0, 1.0)
-        distance = np.where(side * beta > -1e-6, np.abs(beta), np.inf)
+        origin_sign = np.where(beta[0] < 0, -1.0, 1.0)
+        distance = np.where(origin_sign * beta > -1e-6, np.abs(beta), np.inf)
         for slot in range(1, len(beta)):  # a half-space behind a parallel one adds nothing
             distance[slot, np.any(dot(alpha[:, :slot], alpha[:, slot, None]) > 1 - 1e-6, axis=0)] = np.inf
         share = np.exp(special.log_ndtr(-distance) - special.log_ndtr(-distance[0]))
         # The root favours lesser modes, whose first-order probability may be far too small.
         share = np.where(share > _NEGLIGIBLE_MODE, share**0.7, 0.0)
         used = np.any(share > 0, axis=1)
-        direction = np.where(share > 0, side * alpha, 0.0)
-        return cls(np.where(share > 0, distance, 0.0)[used], direction[:, used], (share / share.sum(0))[used], side)
+        direction = np.where(share > 0, origin_sign * alpha, 0.0)
+        return cls(
+            np.where(share > 0, distance, 0.0)[used], direction[:, used], (share / share.sum(0))[used], origin_sign
+        )
 
     def take(self, members: Array) -> Modes:
         used = np.any(self.share[:, members] > 0, axis=1)
         parts = (each[..., members][..., used, :] for each in (self.distance, self.direction, self.share))
-        return Modes(*parts, self.side[members])  # type: ignore[call-arg]
+        return Modes(*parts, self.origin_sign[members])  # type: ignore[call-arg]
 
     def choose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """The distance, direction and share of a random mode for each of `count` points of each member."""
@@ -83,7 +85,11 @@ def importance_sampling(
         values = problem.take(members).value(u)
         weight = 1 / _density_ratio(u, own, spread[members], log_unit[members])
         failed, safe = weight * (values <= 0), weight * (values > 0)
-        far, near = (failed, safe) if np.all(own.side > 0) else np.where(own.side > 0, (failed, safe), (safe, failed))
+        far, near = (
+            (failed, safe)
+            if np.all(own.origin_sign > 0)
+            else np.where(own.origin_sign > 0, (failed, safe), (safe, failed))
+        )
         undefined = np.where(np.isnan(values), weight, 0.0).sum(axis=0)
         # No weight exceeds 10·spreadⁿ/_WIDE, which bounds a pf that no sample showed.
         trials = _WIDE * tenth / spread[members] ** n
@@ -92,7 +98,9 @@ def importance_sampling(
         )
 
     first = max(_FEWEST_FIRST, _FIRST_IN_ALL // problem.size)
-    return estimate(problem, Sampler(draw, first, 100, log_unit=log_unit, far_side=modes.side), goal, should_abandon)
+    return estimate(
+        problem, Sampler(draw, first, 100, log_unit=log_unit, origin_sign=modes.origin_sign), goal, should_abandon
+    )
 
 
 def _density_ratio(u: Array, modes: Modes, spread: Array, log_unit: Array) -> Array:

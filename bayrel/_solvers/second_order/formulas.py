@@ -56,8 +56,8 @@ def second_order_index(beta: Array, curvature: Array, formula: str) -> Array:
         along[0] = 1.0
         return quadratic_index(beta, along, np.concatenate([0 * along[:1], curvature / 2]))
     # The asymptotic formulas hold for the side away from the origin.
-    side = np.where(beta < 0, -1.0, 1.0)
-    b, kappa = side * beta, side * curvature
+    origin_sign = np.where(beta < 0, -1.0, 1.0)
+    b, kappa = origin_sign * beta, origin_sign * curvature
 
     def log_product(at: Array) -> Array:
         return -0.5 * np.sum(np.log(1 + at * kappa), axis=0)
@@ -66,11 +66,14 @@ def second_order_index(beta: Array, curvature: Array, formula: str) -> Array:
     if formula == "tvedt":
         second, third = (1 - np.exp(log_product(b + shift) - log_factor).real for shift in (1, 1j))
         log_factor = log_factor + np.log(1 + (b - _normal.hazard(b)) * (second + (b + 1) * third))
-    index = -side * special.ndtri_exp(special.log_ndtr(-b) + log_factor)
+    index = -origin_sign * special.ndtri_exp(special.log_ndtr(-b) + log_factor)
     return np.where(np.isfinite(index), index, np.nan)
 
 
 def form_is_enough(first: Array, second: Array) -> Array:
     """Whether the smaller tail probabilities of two indices agree within 5 %."""
-    side = np.where(second < 0, 1.0, -1.0)
-    return np.abs(np.expm1(special.log_ndtr(side * first) - special.log_ndtr(side * second))) <= _FORM_ACCURACY
+    origin_sign = np.where(second < 0, 1.0, -1.0)
+    return (
+        np.abs(np.expm1(special.log_ndtr(origin_sign * first) - special.log_ndtr(origin_sign * second)))
+        <= _FORM_ACCURACY
+    )

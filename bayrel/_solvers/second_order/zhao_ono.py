@@ -68,14 +68,14 @@ def zhao_ono(problem: Problem, beta: Array, alpha: Array, kind: Array) -> dict[s
     total = dot(bends, 1 - share)
     uneven = dot(bends**2, 1 - 2 * share) + dot(bends, share) ** 2 - total**2 / max(n - 1, 1)
 
-    side = np.where(beta < 0, -1.0, 1.0)
-    b, k, root = side * beta, side * total, np.sqrt(n - 1)
+    origin_sign = np.where(beta < 0, -1.0, 1.0)
+    b, k, root = origin_sign * beta, origin_sign * total, np.sqrt(n - 1)
     in_range = (-((2 + 0.6 * b) * root + 3) / 10 <= k) & (k <= 0.4 * (root + 3 * b))
     # Near β = 0 the published limit 1/(10β) has no bound, although curvature still moves pf.
     flat = np.abs(k) <= 0.1 / np.maximum(b, 0.8)
     branch = np.select([b**2 / 4 * uneven > _UNEVEN, flat, in_range], [Branch.INVERSION, Branch.FORM, Branch.EMPIRICAL])
     branch = np.where(np.isnan(beta), Branch.NONE, np.where(flat | in_range, branch, Branch.INVERSION))
-    index = np.where(branch == Branch.EMPIRICAL, side * _empirical(b, k, n), beta)
+    index = np.where(branch == Branch.EMPIRICAL, origin_sign * _empirical(b, k, n), beta)
     at = np.flatnonzero(branch == Branch.INVERSION)
     index[at] = quadratic_index(fit.constant[at], fit.linear[:, at], fit.square[:, at])
 
@@ -106,9 +106,9 @@ def _settle(problem: Problem, u: Array, spacing: Array, usable: Array) -> tuple[
         for name, values in vars(_fit(problem.take(going), centre, h)).items():
             getattr(fit, name)[..., going] = values
         point = sqp(fit.take(going), centre)
-        stays = point.settled & (norm(point.u - centre) < _SETTLED * h / _SPACING)
+        stays = point.converged & (norm(point.u - centre) < _SETTLED * h / _SPACING)
         beta[going[stays]], u[:, going] = point.beta[stays], point.u
-        going = going[point.settled & ~stays]
+        going = going[point.converged & ~stays]
     return fit, beta, u
 
 

@@ -26,10 +26,10 @@ class Joint:
     beta: Array
     alpha: Array
     pull: Array
-    settled: Array
+    converged: Array
 
     @classmethod
-    def of(cls, planes: Planes, settled: Array = True) -> "Joint":
+    def of(cls, planes: Planes, converged: Array = True) -> "Joint":
         """Where the origin lies within, the plane nearest to it stands for the point."""
         size, nearest = planes.beta.shape[1], np.argmax(planes.beta, axis=0)
         beta, alpha = planes.beta.max(axis=0), planes.alpha[:, nearest, np.arange(size)]
@@ -39,20 +39,20 @@ class Joint:
             u, weights = nearest_point(planes.alpha[..., at], planes.beta[:, at])
             (alpha[:, at], radius), pull[:, at] = unit(u), weights / weights.sum(axis=0)
             beta[at] = np.where(weights.sum(axis=0) > 1e7, np.inf, radius)
-        return cls(planes, beta, alpha, pull, np.broadcast_to(settled, size))
+        return cls(planes, beta, alpha, pull, np.broadcast_to(converged, size))
 
 
 def joint_point(problems: Sequence[Problem], own: Planes) -> Joint:
     """Linearise all components at the point and move to the nearest one within their planes, with Aitken's damping."""
     first = Joint.of(own)
-    alpha, beta, settled = own.alpha.copy(), own.beta.copy(), np.ones(len(first.beta), dtype=bool)
+    alpha, beta, converged = own.alpha.copy(), own.beta.copy(), np.ones(len(first.beta), dtype=bool)
     going = np.flatnonzero((first.beta > 1e-6) & (own.beta.max(axis=0) < _FARTHEST) & (len(problems) > 1))
     if not len(going):
         return first
     middle = np.nanmean(np.where(own.beta > 0, own.beta * own.alpha, np.nan)[..., going], axis=1)
     u = np.where(first.beta[going] < _FARTHEST, (first.beta * first.alpha)[:, going], middle)
     share, previous, empty = np.ones(len(going)), np.zeros(u.shape), np.zeros(len(going))
-    settled[going] = False
+    converged[going] = False
     for _ in range(_MOST_STEPS):
         lost = np.zeros(len(going), dtype=bool)
         for j, problem in enumerate(problems):
@@ -66,7 +66,7 @@ def joint_point(problems: Sequence[Problem], own: Planes) -> Joint:
         move = target - u
         empty = np.where(norm(target) > _FARTHEST, empty + 1, 0)
         done = (norm(move) < _TOLERANCE) | (empty >= _TRIES_WHEN_EMPTY)
-        settled[going[done & ~lost]] = True
+        converged[going[done & ~lost]] = True
         share = np.minimum(damping(share, previous, move), _LONGEST_STEP / norm(move))
         keep = ~done & ~lost
         u, previous = (u + share * move)[:, keep], move[:, keep]
@@ -75,8 +75,8 @@ def joint_point(problems: Sequence[Problem], own: Planes) -> Joint:
             break
     # A component that does not hold the point is better described by the plane at its own design point.
     joint = Joint.of(Planes(alpha, beta))
-    idle = (joint.pull == 0) & (dot(own.alpha, (joint.beta * joint.alpha)[:, None]) >= own.beta) | ~settled
-    return Joint.of(Planes(np.where(idle, own.alpha, alpha), np.where(idle, own.beta, beta)), settled)
+    idle = (joint.pull == 0) & (dot(own.alpha, (joint.beta * joint.alpha)[:, None]) >= own.beta) | ~converged
+    return Joint.of(Planes(np.where(idle, own.alpha, alpha), np.where(idle, own.beta, beta)), converged)
 
 
 def joint_curvatures(problems: Sequence[Problem], joint: Joint, kinds: Array) -> Array:
@@ -85,7 +85,7 @@ def joint_curvatures(problems: Sequence[Problem], joint: Joint, kinds: Array) ->
     multipliers = joint.pull / norm(np.sum(normals * joint.pull, axis=1))
     total = np.zeros((size, n, n))
     for j, problem in enumerate(problems):
-        holds = (joint.pull[j] > 0) & (np.abs(joint.beta) < _FARTHEST) & joint.settled
+        holds = (joint.pull[j] > 0) & (np.abs(joint.beta) < _FARTHEST) & joint.converged
         kind = np.where(
             holds, np.where(kinds[j] == SurfaceKind.ROUGH, SurfaceKind.ROUGH, SurfaceKind.SMOOTH), SurfaceKind.UNSETTLED
         )

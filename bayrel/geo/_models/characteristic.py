@@ -8,7 +8,7 @@ from scipy import special
 
 from bayrel._distributions.moments import moments
 from bayrel._errors import ModelError, check_choice, check_probability
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._numerics.roots import increasing_root
 from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel.geo._models.builder import complete_rows, measured
@@ -47,7 +47,7 @@ def characteristic_value(
 
 @np.errstate(all="ignore")
 def _from_draws(inputs: Inputs, name: str, kind: str, p: float) -> float | xr.DataArray:
-    variable = inputs._basic(name) if kind == "fractile" else with_own_mean(inputs, name)
+    variable = joint_of(inputs).basic(name) if kind == "fractile" else with_own_mean(inputs, name)
     layout, marginal = variable.elements.followed_by(variable.batch), variable.flattened(variable.batch).marginal
     blank, shape = WeightedDraws.weighted(layout.label(0.0)), (variable.elements.size, 1, variable.batch.size)
 

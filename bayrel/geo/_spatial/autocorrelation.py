@@ -13,7 +13,7 @@ from bayrel._dims import Dims, align, unlabel
 from bayrel._distributions.marginals.tabulated import TabulatedMarginal
 from bayrel._distributions.moments import moments, with_moments
 from bayrel._errors import ModelError, check_choice, warn
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
 from bayrel._inputs.variables import Basic
 from bayrel._types import Array
 
@@ -89,7 +89,7 @@ def variance_reduction(size: Any, scale: Any, *, kernel: str = "exponential", nu
 
 
 def with_own_mean(inputs: Inputs, name: str) -> Basic:
-    variable = inputs._basic(name)
+    variable = joint_of(inputs).basic(name)
     if isinstance(variable.marginal, TabulatedMarginal):
         raise ModelError(
             f"{name!r} mixes its scatter with the uncertainty in its mean. Give inputs that keep their draws."
@@ -124,6 +124,5 @@ def averaged(
     marginal = flat.map(
         lambda array: np.broadcast_to(array, (variable.elements.size, 1, frame.size)).reshape(layout.shape)
     )
-    return inputs._changed(
-        {name: replace(variable, marginal=marginal, batch=frame, text=f"the spatial average of {variable.text}")}
-    )
+    average = replace(variable, marginal=marginal, batch=frame, text=f"the spatial average of {variable.text}")
+    return inputs_of(joint_of(inputs).changed({name: average}))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayrel._dims import Dims, unlabel
-from bayrel._distributions.base import as_distribution
+from bayrel._distributions.base import as_distribution, marginal_of
 from bayrel._distributions.marginals.closed_form import NormalMarginal
 from bayrel._errors import ModelError, check_count, check_positive, warn
 from bayrel._inputs.variables import Basic, Constant, Derived, Entry, Variable
@@ -99,13 +99,13 @@ class RandomField(Entry):
         )
 
     def _expand(self, name: str) -> Mapping[str, Variable]:
-        marginal = self._marginal
-        assert marginal is not None
+        assert self._marginal is not None
+        labelled = marginal_of(self._marginal)
         with np.errstate(all="ignore"):
-            scores = marginal._law.to_normal(self._values.reshape(-1, *(1,) * len(marginal._frame.dims)))
-        if marginal._defect or not np.all(np.isfinite(scores)):
+            scores = labelled.marginal.to_normal(self._values.reshape(-1, *(1,) * len(labelled.batch.dims)))
+        if labelled.defect or not np.all(np.isfinite(scores)):
             raise ModelError(
-                f"{name!r}: {marginal._defect or 'an observed value is outside the marginal. Change either.'}"
+                f"{name!r}: {labelled.defect or 'an observed value is outside the marginal. Change either.'}"
             )
         parents: dict[str, Variable] = {
             f"{name}_terms": Basic(
@@ -113,12 +113,12 @@ class RandomField(Entry):
             ),
             f"{name}: scale": Constant(values=self._scale, batch=self._scale_frame, hidden=True),
         }
-        for at, array in enumerate(marginal._law.arrays()):
-            parents[f"{name}: parameter {at}"] = Constant(values=array, batch=marginal._frame, hidden=True)
+        for at, array in enumerate(labelled.marginal.arrays()):
+            parents[f"{name}: parameter {at}"] = Constant(values=array, batch=labelled.batch, hidden=True)
 
         def field(terms: Array, scale: Array, *parameters: Array) -> Array:
             own = iter(parameters)
-            law = marginal._law.map(lambda _: next(own))
+            law = labelled.marginal.map(lambda _: next(own))
             position = (2 * np.log(scale) - self._ends.sum()) / (np.ptp(self._ends) or 1.0)
             series = np.moveaxis(np.polynomial.chebyshev.chebvander(position, len(self._shapes) - 1), -1, 0)[:, None]
             z = np.tensordot(self._shapes, series * terms, axes=([0, 2], [0, 1]))
