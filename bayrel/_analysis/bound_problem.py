@@ -33,7 +33,10 @@ class CallLog:
         np.add.at(self.calls, members, points)
         self.on_call(points * len(members))
         for at, message in messages.items():
-            timed_out = message.startswith(("TimeoutError", "TimeoutExpired"))
+            timed_out = getattr(message, "timed_out", None)
+            message = getattr(message, "message", message)
+            if timed_out is None:
+                timed_out = message.startswith(("TimeoutError", "TimeoutExpired"))
             self.trouble[members[at % len(members)]] = Status.TIMED_OUT if timed_out else Status.RAISED
             if message in self.messages or len(self.messages) < _MESSAGES_KEPT:
                 self.messages[message] = self.messages.get(message, 0) + 1
