@@ -1,10 +1,12 @@
-"""The user's correlations, checked and assembled into one normal-space matrix per member."""
+"""The user's correlations, checked and assembled into one normal-space matrix per member.
+
+A label names one coordinate: a scalar variable as "R", or an element of a vector as "x[0]".
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,171 +14,202 @@ import xarray as xr
 
 from bayrel._dims import Dims, unlabel
 from bayrel._errors import ModelError, unknown_name
-from bayrel._inputs import nataf as _nataf
+from bayrel._inputs import nataf
+from bayrel._inputs.copula import Copula
 from bayrel._inputs.variables import Basic, Variable, is_random
-from bayrel._types import Array
+from bayrel._types import FloatArray, Mask
 
-_SYMMETRY = 1e-8
+# A matrix may miss symmetry, and ones on its diagonal, by this much rounding.
+_SYMMETRY_TOLERANCE = 1e-8
+# An eigenvalue below this is zero to rounding. It only picks the members that a message names.
+_ZERO_EIGENVALUE = 1e-14
+_LABELS_SHOWN = 8
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Correlations of one kind between the labels `first[p]` and `second[p]`, with the axes (pair, *frame)."""
+    """Correlations of one kind between the labels `first[p]` and `second[p]`. `values` is shaped (pair, *batch)."""
 
     first: list[str]
     second: list[str]
-    values: Array
+    values: FloatArray
     batch: Dims
     kind: str
 
 
-@dataclass(frozen=True)
-class Copula:
-    """The correlated `rows` of z, their matrix and its Cholesky factor, shaped (row, row, member or 1)."""
-
-    rows: Array
-    matrix: Array
-    factor: Array
-
-    @classmethod
-    def of(cls, rows: Array, matrix: Array) -> Copula:
-        if len(rows) == 2 and np.all(np.abs(rho := matrix[0, 1]) < 1):  # LAPACK's overhead outweighs its work here
-            return cls(rows, matrix, np.array([[matrix[0, 0], 0 * rho], [rho, np.sqrt(1 - rho**2)]]))
-        factor = np.linalg.cholesky(matrix.transpose(2, 0, 1))
-        return cls(rows, matrix, np.ascontiguousarray(factor.transpose(1, 2, 0)))
-
-
-def stated_pairs(correlation: Any, kind: str, variables: Mapping[str, Variable]) -> list[Pairs]:
+def stated_pairs(correlation: object, kind: str, variables: Mapping[str, Variable]) -> list[Pairs]:
     """Every correlation that was given, whether between names or within a vector."""
-    pairs = list(_given_pairs(correlation, kind))
+    pairs = _read_correlation(correlation, kind)
     for name, variable in variables.items():
         if isinstance(variable, Basic) and variable.correlation is not None:
-            own = variable.correlation
-            pairs.append(matrix_pairs(variable.labels(name), own.matrix, own.batch, own.kind or kind))
+            within = variable.correlation
+            pairs.append(matrix_pairs(variable.labels(name), within.matrix, within.batch, within.kind or kind))
     return [each for each in pairs if each.first]
 
 
-def _given_pairs(correlation: Any, kind: str) -> Iterator[Pairs]:
-    if isinstance(correlation, pd.DataFrame):
-        correlation = xr.DataArray(correlation.rename_axis(index="input", columns="input_2"))
-    if isinstance(correlation, xr.DataArray) and {"input", "input_2"} <= set(correlation.indexes):
-        labels = correlation["input"].values
-        if set(labels) != set(correlation["input_2"].values):
-            raise ModelError("The correlation matrix has different names on its two axes. Use the same on both.")
-        square = correlation.sel(input_2=labels).transpose("input", "input_2", ...)
-        frame, matrix = unlabel("correlation", square)
-        yield matrix_pairs([str(label) for label in labels], matrix, frame.without(["input", "input_2"]), kind)
-    elif isinstance(correlation, Mapping):
-        for key, value in correlation.items():
-            if not (isinstance(key, tuple) and len(key) == 2):
-                raise ModelError(
-                    f"The correlation has the key {key!r}. Give pairs of names, as in {{('R', 'S'): 0.3}}."
-                )
-            frame, values = unlabel(f"The correlation of {key[0]!r} and {key[1]!r}", value)
-            yield Pairs([key[0]], [key[1]], values[None], frame, kind)
-    elif correlation is not None:
-        raise ModelError(
-            f"correlation is {correlation!r:.60}. Give a dict such as {{('R', 'S'): 0.3}}, "
-            "or a DataFrame with the names on both axes."
-        )
-
-
-def matrix_pairs(labels: list[str], matrix: Array, frame: Dims, kind: str) -> Pairs:
-    diagonal = np.arange(len(labels))
-    lopsided = np.abs(matrix - matrix.swapaxes(0, 1)) > _SYMMETRY
-    if np.any(lopsided) or not np.all(np.abs(matrix[diagonal, diagonal] - 1) <= _SYMMETRY):
+def matrix_pairs(labels: list[str], matrix: FloatArray, batch: Dims, kind: str) -> Pairs:
+    """The pairs that are not zero throughout, from a matrix shaped (label, label, *batch)."""
+    count = len(labels)
+    diagonal = np.arange(count)
+    asymmetric = np.any(np.abs(matrix - matrix.swapaxes(0, 1)) > _SYMMETRY_TOLERANCE)
+    unit_diagonal = np.all(np.abs(matrix[diagonal, diagonal] - 1) <= _SYMMETRY_TOLERANCE)
+    if asymmetric or not unit_diagonal:
         raise ModelError(f"The correlation matrix of {_listed(labels)} must be symmetric, with ones on its diagonal.")
-    first, second = np.nonzero(np.triu(np.any(matrix.reshape(len(labels), len(labels), -1) != 0, axis=2), 1))
-    return Pairs([labels[i] for i in first], [labels[j] for j in second], matrix[first, second], frame, kind)
+    correlated = np.any(matrix.reshape(count, count, -1) != 0, axis=2)
+    first, second = np.nonzero(np.triu(correlated, 1))
+    return Pairs([labels[i] for i in first], [labels[j] for j in second], matrix[first, second], batch, kind)
 
 
 def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: Dims) -> Copula | None:
-    """`variables` are flattened over `batch`."""
+    """The Gaussian copula that gives the variables these correlations. `variables` are flattened over `batch`."""
     if not pairs:
         return None
-    owners = {label: name for name, each in variables.items() if is_random(each) for label in each.labels(name)}
-    _check_names(pairs, owners, variables)
-    used = {label for each in pairs for label in each.first + each.second}
-    place = {label: at for at, label in enumerate(label for label in owners if label in used)}
-    entries = []
+    name_of = {label: name for name, each in variables.items() if is_random(each) for label in each.labels(name)}
+    _check_labels(pairs, name_of, variables)
+    basics = {name: each for name, each in variables.items() if isinstance(each, Basic)}
+
+    in_normal_space = []
     for kind in dict.fromkeys(each.kind for each in pairs):
-        group = [each for each in pairs if each.kind == kind]
-        parts = [batch.flatten(each.values, each.batch) for each in group]
-        members = max(part.shape[-1] for part in parts)
-        values = np.concatenate([np.broadcast_to(part, (len(part), members)) for part in parts])
-        first, second = ([label for each in group for label in getattr(each, end)] for end in ("first", "second"))
-        stated = Pairs(first, second, values, batch, kind)
-        _require(stated, np.abs(values) < 1, "It must lie strictly between −1 and 1.")
-        normal = _solve_pearson(stated, owners, variables) if kind == "pearson" else _nataf.from_ranks(kind, values)
-        entries.append(([place[label] for label in first], [place[label] for label in second], normal))
-    matrix = np.repeat(np.eye(len(place))[..., None], max(normal.shape[-1] for *_, normal in entries), axis=2)
-    for row, column, normal in entries:
-        matrix[row, column] = matrix[column, row] = normal
+        stated = _flattened([each for each in pairs if each.kind == kind], batch)
+        _require(stated, np.abs(stated.values) < 1, "It must lie strictly between −1 and 1.")
+        values = _from_pearson(stated, name_of, basics) if kind == "pearson" else nataf.from_ranks(kind, stated.values)
+        in_normal_space.append(Pairs(stated.first, stated.second, values, batch, "normal"))
+
+    used = {label for each in pairs for label in each.first + each.second}
+    row_of = {label: row for row, label in enumerate(name_of) if label in used}
+    matrix = _assemble(list(row_of), in_normal_space)
     try:
-        return Copula.of(np.array([row for row, label in enumerate(owners) if label in used]), matrix)
+        return Copula.of(np.array(list(row_of.values())), matrix)
     except np.linalg.LinAlgError:
-        raise _indefinite(list(place), matrix, batch) from None
+        raise _not_positive_definite(list(row_of), matrix, batch) from None
 
 
-def _check_names(pairs: list[Pairs], owners: Mapping[str, str], variables: Mapping[str, Variable]) -> None:
+def _read_correlation(correlation: object, kind: str) -> list[Pairs]:
+    """The `correlation` argument of `Inputs`."""
+    if correlation is None:
+        return []
+    if isinstance(correlation, pd.DataFrame):
+        correlation = xr.DataArray(correlation.rename_axis(index="input", columns="input_2"))
+    if isinstance(correlation, xr.DataArray) and {"input", "input_2"} <= set(correlation.indexes):
+        return [_read_matrix(correlation, kind)]
+    if isinstance(correlation, Mapping):
+        return [_read_pair(key, value, kind) for key, value in correlation.items()]
+    raise ModelError(
+        f"correlation is {correlation!r:.60}. Give a dict such as {{('R', 'S'): 0.3}}, "
+        "or a DataFrame with the names on both axes."
+    )
+
+
+def _read_matrix(correlation: xr.DataArray, kind: str) -> Pairs:
+    labels = correlation["input"].values
+    if set(labels) != set(correlation["input_2"].values):
+        raise ModelError("The correlation matrix has different names on its two axes. Use the same on both.")
+    square = correlation.sel(input_2=labels).transpose("input", "input_2", ...)
+    dims, matrix = unlabel("correlation", square)
+    return matrix_pairs([str(label) for label in labels], matrix, dims.without(["input", "input_2"]), kind)
+
+
+def _read_pair(key: object, value: object, kind: str) -> Pairs:
+    if not (isinstance(key, tuple) and len(key) == 2):
+        raise ModelError(f"The correlation has the key {key!r}. Give pairs of names, as in {{('R', 'S'): 0.3}}.")
+    first, second = key
+    batch, values = unlabel(f"The correlation of {first!r} and {second!r}", value)
+    return Pairs([first], [second], values[None], batch, kind)
+
+
+def _check_labels(pairs: list[Pairs], name_of: Mapping[str, str], variables: Mapping[str, Variable]) -> None:
+    """Each pair must join two different basic variables, and be given once."""
     seen: set[frozenset[str]] = set()
-    for first, second in (pair for each in pairs for pair in zip(each.first, each.second, strict=True)):
-        for label in (first, second):
-            if label in variables and not is_random(variables[label]):
-                raise ModelError(f"{label!r} is not a basic variable, so it has no correlation. Remove that pair.")
-            if label not in owners:
-                raise unknown_name("The correlated variable", label, owners)
-            if not isinstance(variables[owners[label]], Basic):
-                raise ModelError(
-                    f"{label!r} depends on other basic variables. State its dependence in the model alone."
-                )
-        if first == second:
-            raise ModelError(f"{first!r} is correlated with itself. Remove that pair.")
-        if frozenset((first, second)) in seen:
-            raise ModelError(f"The correlation of {first!r} and {second!r} is given twice. Give it once.")
-        seen.add(frozenset((first, second)))
+    for each in pairs:
+        for first, second in zip(each.first, each.second, strict=True):
+            _check_label(first, name_of, variables)
+            _check_label(second, name_of, variables)
+            if first == second:
+                raise ModelError(f"{first!r} is correlated with itself. Remove that pair.")
+            pair = frozenset((first, second))
+            if pair in seen:
+                raise ModelError(f"The correlation of {first!r} and {second!r} is given twice. Give it once.")
+            seen.add(pair)
 
 
-def _solve_pearson(pairs: Pairs, owners: Mapping[str, str], variables: Mapping[str, Any]) -> Array:
-    names = list(dict.fromkeys(owners[label] for label in pairs.first + pairs.second))
-    row = {label: at for at, label in enumerate(label for name in names for label in variables[name].labels(name))}
-    first, second = (np.array([row[label] for label in labels]) for labels in (pairs.first, pairs.second))
-    closed_form = [(variables[name].marginal, variables[name].elements.size) for name in names]
-    normal, least, most = _nataf.from_pearson(closed_form, first, second, pairs.values)
+def _check_label(label: str, name_of: Mapping[str, str], variables: Mapping[str, Variable]) -> None:
+    if label in variables and not is_random(variables[label]):
+        raise ModelError(f"{label!r} is not a basic variable, so it has no correlation. Remove that pair.")
+    if label not in name_of:
+        raise unknown_name("The correlated variable", label, name_of)
+    if not isinstance(variables[name_of[label]], Basic):
+        raise ModelError(f"{label!r} depends on other basic variables. State its dependence in the model alone.")
+
+
+def _flattened(group: list[Pairs], batch: Dims) -> Pairs:
+    """Correlations of one kind together, with their values shaped (pair, member or 1)."""
+    parts = [batch.flatten(each.values, each.batch) for each in group]
+    members = max(part.shape[-1] for part in parts)
+    values = np.concatenate([np.broadcast_to(part, (len(part), members)) for part in parts])
+    first = [label for each in group for label in each.first]
+    second = [label for each in group for label in each.second]
+    return Pairs(first, second, values, batch, group[0].kind)
+
+
+def _from_pearson(pairs: Pairs, name_of: Mapping[str, str], basics: Mapping[str, Basic]) -> FloatArray:
+    """The normal-space values of flattened Pearson correlations, which the marginals must allow."""
+    names = list(dict.fromkeys(name_of[label] for label in pairs.first + pairs.second))
+    labels = [label for name in names for label in basics[name].labels(name)]
+    index_of = {label: index for index, label in enumerate(labels)}
+    first = np.array([index_of[label] for label in pairs.first])
+    second = np.array([index_of[label] for label in pairs.second])
+    solution = nataf.from_pearson([basics[name] for name in names], first, second, pairs.values)
+
     zero = pairs.values == 0
     remedy = "One of them has no finite variance, so that is undefined. Use correlation_kind='spearman'."
-    _require(pairs, np.isfinite(least) | zero, remedy)
-    possible = (least < pairs.values) & (pairs.values < most) | zero
+    _require(pairs, np.isfinite(solution.least) | zero, remedy)
+    possible = ((solution.least < pairs.values) & (pairs.values < solution.greatest)) | zero
     if not np.all(possible):
-        low, high = least[~possible][0], most[~possible][0]
-        remedy = f"Their marginals allow only the range {low:.4g} to {high:.4g}. Change the value or a marginal."
+        least = solution.least[~possible][0]
+        greatest = solution.greatest[~possible][0]
+        remedy = f"Their marginals allow only the range {least:.4g} to {greatest:.4g}. Change the value or a marginal."
         _require(pairs, possible, remedy)
-    return np.where(zero, 0.0, normal)
+    return np.where(zero, 0.0, solution.normal)
 
 
-def _members(mask: Array, batch: Dims) -> str:
-    return batch.locate(mask.reshape(batch.shape)) if mask.size > 1 else ""
+def _assemble(labels: list[str], pairs: list[Pairs]) -> FloatArray:
+    """The matrix of flattened pairs, shaped (label, label, member or 1)."""
+    index_of = {label: index for index, label in enumerate(labels)}
+    members = max(each.values.shape[-1] for each in pairs)
+    matrix = np.repeat(np.eye(len(labels))[..., None], members, axis=2)
+    for each in pairs:
+        first = [index_of[label] for label in each.first]
+        second = [index_of[label] for label in each.second]
+        matrix[first, second] = each.values
+        matrix[second, first] = each.values
+    return matrix
 
 
-def _require(pairs: Pairs, holds: Array, remedy: str) -> None:
+def _require(pairs: Pairs, holds: Mask, remedy: str) -> None:
+    """Refuse the first pair for which `holds`, shaped (pair, member or 1), is not true throughout."""
     if np.all(holds):
         return
     pair, member = np.argwhere(~holds)[0]
     value = np.broadcast_to(pairs.values, holds.shape)[pair, member]
     raise ModelError(
         f"The {pairs.kind} correlation of {pairs.first[pair]!r} and {pairs.second[pair]!r} is {value:g}"
-        f"{_members(~holds[pair], pairs.batch)}. {remedy}"
+        f"{_locate(~holds[pair], pairs.batch)}. {remedy}"
     )
 
 
-def _indefinite(labels: list[str], matrix: Array, batch: Dims) -> ModelError:
+def _not_positive_definite(labels: list[str], matrix: FloatArray, batch: Dims) -> ModelError:
     smallest = np.linalg.eigvalsh(matrix.transpose(2, 0, 1))[:, 0]
+    where = _locate(smallest < _ZERO_EIGENVALUE, batch)
     return ModelError(
-        f"The correlations of {_listed(labels)} contradict each other{_members(smallest < 1e-14, batch)}: in normal "
+        f"The correlations of {_listed(labels)} contradict each other{where}: in normal "
         f"space their matrix is not positive definite (smallest eigenvalue {smallest.min():.1e}). "
         "Weaken the strongest ones, or state the pairs that were left at zero."
     )
 
 
+def _locate(members: Mask, batch: Dims) -> str:
+    return batch.locate(members.reshape(batch.shape)) if members.size > 1 else ""
+
+
 def _listed(labels: list[str]) -> str:
-    return ", ".join(labels[:8]) + (", …" if len(labels) > 8 else "")
+    return ", ".join(labels[:_LABELS_SHOWN]) + (", …" if len(labels) > _LABELS_SHOWN else "")

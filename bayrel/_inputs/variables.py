@@ -1,4 +1,4 @@
-"""What a name in `Inputs` can stand for."""
+"""What a name in `Inputs` can stand for: a basic or conditional random variable, a constant, or a function of those."""
 
 from __future__ import annotations
 
@@ -11,76 +11,109 @@ import numpy as np
 
 from bayrel._dims import Dims, first_where, unlabel
 from bayrel._distributions.base import as_distribution, marginal_of
-from bayrel._distributions.marginals.closed_form import Marginal
+from bayrel._distributions.marginals.base import ArrayMap, Marginal
 from bayrel._errors import ModelError
-from bayrel._types import Array
+from bayrel._types import FloatArray, NumericArray
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variable:
-    """Its arrays have the axes of `elements`, then those of `frame`. Once flattened: (element, 1, member)."""
+    """One named input. Its arrays have the axes (*elements, *batch), or (element, 1, member) once flattened.
+
+    Attributes:
+        batch: The dimensions over which its parameters vary.
+        elements: Its own dimensions, which g sees. A scalar has none.
+        parents: The variables from which it is computed.
+        hidden: Whether it only serves other variables, and is not shown to users.
+        text: Its description in tables, which is `str(text)`.
+    """
 
     batch: Dims = field(default_factory=Dims)
     elements: Dims = field(default_factory=Dims)
     parents: tuple[str, ...] = ()
     hidden: bool = False
-    text: Any = ""
+    text: object = ""
 
     def labels(self, name: str) -> list[str]:
+        """The name of each element, such as "x[clay]"."""
         if not self.elements.dims:
             return [name]
         places = itertools.product(*(self.elements.labels(dim) for dim in self.elements.dims))
         return [f"{name}[{', '.join(map(str, place))}]" for place in places]
 
-    def map(self, change: Callable[[Array], Array]) -> Self:
+    def map(self, change: ArrayMap) -> Self:
+        """A copy with `change` applied to each of its arrays."""
         return self
 
     def flattened(self, batch: Dims) -> Self:
-        own_axes = len(self.elements.dims)
+        """A copy whose arrays have the axes (element or 1, 1, member or 1), for the members of `batch`."""
+        element_axes = len(self.elements.dims)
 
-        def flatten(array: Array) -> Array:
+        def flatten(array: NumericArray) -> NumericArray:
             flat = batch.flatten(array, self.batch)
-            lead, members = flat.shape[: flat.ndim - 1 - own_axes], flat.shape[-1]
-            if any(size > 1 for size in flat.shape[len(lead) : -1]):
-                flat = np.broadcast_to(flat, (*lead, *self.elements.shape, members))
-            return flat.reshape(*lead, -1, 1, members)
+            members = flat.shape[-1]
+            leading_shape = flat.shape[: flat.ndim - 1 - element_axes]  # a parameter's own axes, as a table has
+            varies_by_element = any(size > 1 for size in flat.shape[len(leading_shape) : -1])
+            if varies_by_element:
+                flat = np.broadcast_to(flat, (*leading_shape, *self.elements.shape, members))
+            return flat.reshape(*leading_shape, -1, 1, members)
 
         return self.map(flatten)
 
-    def _with(self, **changes: Any) -> Self:
+    def _with(self, **changes: object) -> Self:
         copy = object.__new__(type(self))  # `dataclasses.replace` is too slow for the solvers' inner loop
         copy.__dict__.update(self.__dict__, **changes)
         return copy
 
 
+@dataclass(frozen=True)
+class Correlated:
+    """The correlation among the elements of a vector.
+
+    Attributes:
+        matrix: Shaped (element, element, *batch).
+        batch: The dimensions over which it varies.
+        kind: One of `nataf.KINDS`, or None for the `correlation_kind` of the inputs.
+    """
+
+    matrix: FloatArray
+    batch: Dims
+    kind: str | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Basic(Variable):
-    """A random variable. `correlation` is among its own elements. Samples support its law up to |z| = `reach`."""
+    """A random variable with a marginal of its own.
+
+    Attributes:
+        marginal: Its distribution.
+        correlation: Among its own elements.
+        reach: For a marginal that was fitted to samples, the |z| up to which they support it.
+    """
 
     marginal: Marginal
     correlation: Correlated | None = None
     reach: float = np.inf
 
-    def map(self, change: Callable[[Array], Array]) -> Self:
+    def map(self, change: ArrayMap) -> Self:
         return self._with(marginal=self.marginal.map(change))
 
 
-@dataclass(frozen=True)
-class Correlated:
-    """A matrix with the axes (element, element, *frame). A `kind` of None follows `correlation_kind`."""
+@dataclass(frozen=True, kw_only=True)
+class Conditional(Variable):
+    """A random variable whose marginal is `make_marginal(*parents)`: one link of a Rosenblatt chain."""
 
-    matrix: Array
-    batch: Dims
-    kind: str | None
+    make_marginal: Callable[..., Marginal]
+    discrete: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Constant(Variable):
     """A value that is fixed within a member of the batch."""
 
-    values: Array
+    values: NumericArray
 
-    def map(self, change: Callable[[Array], Array]) -> Self:
+    def map(self, change: ArrayMap) -> Self:
         return self._with(values=change(self.values)) if np.ndim(self.values) else self
 
 
@@ -88,35 +121,22 @@ class Constant(Variable):
 class Derived(Variable):
     """`function(*parents)`, with every array shaped (*elements, point or 1, member or 1)."""
 
-    function: Callable[..., Array]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Conditional(Variable):
-    """A random variable whose law is `make_marginal(*parents)`: one link of the Rosenblatt chain."""
-
-    make_marginal: Callable[..., Marginal]
-    discrete: bool = False
+    function: Callable[..., NumericArray]
 
 
 class Entry:
-    """A value for `Inputs` that stands for one variable or more."""
+    """A value for `Inputs` that stands for one variable or more, such as a `Vector` or a random field."""
 
     def _expand(self, name: str) -> Mapping[str, Variable]:
         raise NotImplementedError
 
 
-def constant(name: str, value: Any) -> Constant:
-    frame, values = unlabel(repr(name), value, keep_integers=True)
-    if np.any(np.isnan(values)):
-        missing = np.isnan(values)
-        raise ModelError(f"{name!r} is {first_where(values, missing)}{frame.locate(missing)}. Give it a number.")
-    if frame.dims == (name,) and name not in frame.indexes:
-        frame = Dims.of(value.assign_coords({name: values}))  # a sweep labels itself
-    return Constant(batch=frame, values=values)
+def is_random(variable: Variable) -> bool:
+    """Whether it has coordinates in standard normal space."""
+    return isinstance(variable, Basic | Conditional)
 
 
-def expand(name: str, value: Any) -> Mapping[str, Variable]:
+def expand(name: str, value: object) -> Mapping[str, Variable]:
     """The variables for which one of the user's entries stands."""
     if isinstance(value, Variable):
         return {name: value}
@@ -131,12 +151,20 @@ def expand(name: str, value: Any) -> Mapping[str, Variable]:
     return {name: Basic(batch=labelled.batch, marginal=labelled.marginal, text=distribution)}
 
 
+def constant(name: str, value: Any) -> Constant:
+    """The constant for the user's number or DataArray."""
+    batch, values = unlabel(repr(name), value, keep_integers=True)
+    missing = np.isnan(values)
+    if np.any(missing):
+        raise ModelError(f"{name!r} is {first_where(values, missing)}{batch.locate(missing)}. Give it a number.")
+    if batch.dims == (name,) and name not in batch.indexes:
+        batch = Dims.of(value.assign_coords({name: values}))  # a sweep labels itself
+    return Constant(batch=batch, values=values)
+
+
 def split_elements(variable: Variable, elements: Dims) -> Variable:
     """A scalar variable with the batch dimensions in `elements` turned into its own axes."""
-    source, frame = variable.batch, variable.batch.without(elements.dims)
-    whole = elements.followed_by(frame)
-    return replace(variable.map(lambda array: whole.embed(array, source)), batch=frame, elements=elements)
-
-
-def is_random(variable: Variable) -> bool:
-    return isinstance(variable, Basic | Conditional)
+    batch = variable.batch.without(elements.dims)
+    layout = elements.followed_by(batch)
+    rearranged = variable.map(lambda array: layout.embed(array, variable.batch))
+    return replace(rearranged, batch=batch, elements=elements)

@@ -1,192 +1,175 @@
-"""Marginal laws as maps between a variable x and its normal score z = Φ⁻¹(F(x)), on plain arrays.
+"""The marginals whose quantile functions have a closed form.
 
-Each law reads whichever tail is smaller, so that neither Φ(z) nor F(x) is ever rounded to 1.
+The extreme value families are all functions of a unit exponential variable E = −ln(1 − F), whose logarithm
+`normal.to_log_exponential` gives accurately in both tails. `matching` builds a marginal from its mean and sd.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
-from bayrel._numerics import normal as _normal
+from bayrel._distributions.marginals.base import DensityStepMarginal, Marginal, from_tails
+from bayrel._numerics import normal
 from bayrel._numerics.roots import increasing_root
-from bayrel._types import Array
+from bayrel._types import FloatArray, FloatLike
 
-
-class Marginal:
-    """A dataclass whose array fields are parameters. They broadcast against z, with the batch last."""
-
-    discrete = False
-
-    def from_normal(self, z: Array) -> Array:
-        raise NotImplementedError
-
-    def to_normal(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def step(self, z: Array, x: Array, h: float) -> Array:
-        """x at z + h for a tiny h, given x at z. Laws with a slow quantile function use their density."""
-        return self.from_normal(z + h)
-
-    def with_moments(self, mean: Array, sd: Array) -> Marginal | None:
-        """The member of this family with these moments, where two moments fix one."""
-        return None
-
-    def map(self, change: Callable[[Array], Array]) -> Self:
-        """A copy with `change` applied to every parameter that is an array."""
-        copy = object.__new__(type(self))
-        copy.__dict__.update({name: _mapped(value, change) for name, value in self.__dict__.items()})
-        return copy
-
-    def arrays(self) -> Iterator[Array]:
-        found: list[Array] = []
-        self.map(found.append)
-        return iter(found)
-
-
-def _mapped(value: Any, change: Callable[[Array], Array]) -> Any:
-    if isinstance(value, np.ndarray):
-        return change(value) if value.ndim else value
-    if isinstance(value, Marginal):
-        return value.map(change)
-    if isinstance(value, tuple):
-        return tuple(_mapped(each, change) for each in value)
-    return value
-
-
-def by_tail(z: Array, lower: Callable[..., Array], upper: Callable[..., Array], *parameters: Array) -> Array:
-    """`lower(*parameters, Φ(z))` where z ≤ 0 and `upper(*parameters, Φ(−z))` elsewhere, each called only there."""
-    z, *spread = np.broadcast_arrays(z, *parameters)
-    tail, above = np.asarray(special.ndtr(-np.abs(z))), z > 0
-    x = np.empty(z.shape)
-    for where, quantile in ((~above, lower), (above, upper)):
-        if np.any(where):
-            x[where] = quantile(*(each[where] for each in spread), tail[where])
-    return x
-
-
-def from_tails(cdf: Array, sf: Array) -> Array:
-    z = special.ndtri(np.minimum(cdf, sf))
-    return np.where(cdf < sf, z, -z)
+# Derived: the sd of a Gumbel variable of unit scale. Its mean is Euler's constant.
+_GUMBEL_SD = np.pi / np.sqrt(6)
+# The brackets of 1/shape. Derived: Fréchet has no variance beyond 0.5, and Weibull at 50 has a cv above 1e14.
+_LARGEST_FRECHET_POWER = 0.5
+_LARGEST_WEIBULL_POWER = 50.0
+# Derived: the GEV's variance is a difference of order ξ², so below this it keeps only about six digits, and the
+# Gumbel limit is as good.
+_NEGLIGIBLE_XI = 1e-5
 
 
 @dataclass
 class NormalMarginal(Marginal):
-    mu: Array
-    sigma: Array
+    mu: FloatLike
+    sigma: FloatLike
 
-    def from_normal(self, z: Array) -> Array:
+    def from_normal(self, z: FloatArray) -> FloatArray:
         return self.mu + self.sigma * z
 
-    def to_normal(self, x: Array) -> Array:
+    def to_normal(self, x: FloatArray) -> FloatArray:
         return (x - self.mu) / self.sigma
 
 
 @dataclass
 class LogNormalMarginal(Marginal):
-    mu: Array
-    sigma: Array
-    shift: Array = 0.0
+    """ln(x − shift) is normal with mean `mu` and sd `sigma`."""
 
-    @classmethod
-    def matching(cls, mean: Array, sd: Array, shift: Array = 0.0) -> LogNormalMarginal:
-        variance = np.log1p((sd / (mean - shift)) ** 2)
-        return cls(np.log(mean - shift) - variance / 2, np.sqrt(variance), shift)
+    mu: FloatLike
+    sigma: FloatLike
+    shift: FloatLike = 0.0
 
-    def with_moments(self, mean: Array, sd: Array) -> Marginal:
-        return self.matching(mean, sd, self.shift)
-
-    def from_normal(self, z: Array) -> Array:
+    def from_normal(self, z: FloatArray) -> FloatArray:
         return np.exp(self.mu + self.sigma * z) + self.shift
 
-    def to_normal(self, x: Array) -> Array:
-        return (np.log(np.maximum(x - self.shift, 0.0)) - self.mu) / self.sigma
+    def to_normal(self, x: FloatArray) -> FloatArray:
+        excess = np.maximum(x - self.shift, 0.0)
+        return (np.log(excess) - self.mu) / self.sigma
+
+    @classmethod
+    def matching(cls, mean: FloatLike, sd: FloatLike, shift: FloatLike = 0.0) -> LogNormalMarginal:
+        log_variance = np.log1p((sd / (mean - shift)) ** 2)
+        return cls(np.log(mean - shift) - log_variance / 2, np.sqrt(log_variance), shift)
+
+    def with_moments(self, mean: FloatArray, sd: FloatArray) -> Marginal:
+        return self.matching(mean, sd, self.shift)
 
 
 @dataclass
-class GumbelMarginal(Marginal):
-    """Maxima for side 1, minima for side −1."""
+class GumbelMarginal(DensityStepMarginal):
+    """With the mode `mu` and the scale `beta`. `side` is 1 for maxima and −1 for minima."""
 
-    mu: Array
-    beta: Array
+    mu: FloatLike
+    beta: FloatLike
     side: float = 1.0
 
+    def from_normal(self, z: FloatArray) -> FloatArray:
+        if self.side > 0:
+            return self.mu - self.beta * normal.to_log_exponential(-z)
+        return self.mu + self.beta * normal.to_log_exponential(z)
+
+    def to_normal(self, x: FloatArray) -> FloatArray:
+        return -self.side * normal.from_log_exponential(self._log_exponential(x))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        log_exponential = self._log_exponential(x)
+        return log_exponential - np.exp(log_exponential) - np.log(self.beta)
+
+    def _log_exponential(self, x: FloatArray) -> FloatArray:
+        return self.side * (self.mu - x) / self.beta
+
     @classmethod
-    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> GumbelMarginal:
+    def matching(cls, mean: FloatLike, sd: FloatLike, side: float = 1.0) -> GumbelMarginal:
         beta = sd * (np.sqrt(6) / np.pi)
         return cls(mean - side * np.euler_gamma * beta, beta, side)
-
-    def from_normal(self, z: Array) -> Array:
-        if self.side > 0:
-            return self.mu - self.beta * _normal.to_log_exponential(-z)
-        return self.mu + self.beta * _normal.to_log_exponential(z)
-
-    def step(self, z: Array, x: Array, h: float) -> Array:
-        y = self.side * (x - self.mu) / self.beta
-        slope = self.beta * np.exp(_normal.log_pdf(z) + y + np.exp(-y))  # dx/dz = φ(z)/f(x)
-        return x + h * slope if np.isfinite(slope).all() else self.from_normal(z + h)
-
-    def to_normal(self, x: Array) -> Array:
-        return -self.side * _normal.from_log_exponential(self.side * (self.mu - x) / self.beta)
 
 
 @dataclass
 class WeibullMarginal(Marginal):
-    """x = scale·E^(side·power) with E unit exponential: Weibull for side 1, Fréchet for side −1."""
+    """x = scale·E^(side·power), where `power` is 1/shape. `side` is 1 for Weibull and −1 for Fréchet."""
 
-    power: Array
-    scale: Array
+    power: FloatLike
+    scale: FloatLike
     side: float = 1.0
 
-    @classmethod
-    def matching(cls, mean: Array, sd: Array, side: float = 1.0) -> WeibullMarginal:
-        def excess(power: Array) -> Array:  # 1 + cv² = Γ(1 + 2p)/Γ(1 + p)²
-            spread = special.gammaln(1 + 2 * side * power) - 2 * special.gammaln(1 + side * power)
-            return np.sqrt(np.maximum(spread, 0.0)) - np.sqrt(np.log1p((sd / mean) ** 2))
+    def from_normal(self, z: FloatArray) -> FloatArray:
+        log_exponential = normal.to_log_exponential(self.side * z)
+        return self.scale * np.exp(self.side * self.power * log_exponential)
 
-        power = increasing_root(excess, 0.0, 50.0 if side > 0 else 0.5)
+    def to_normal(self, x: FloatArray) -> FloatArray:
+        log_ratio = np.log(np.maximum(x, 0.0) / self.scale)
+        return self.side * normal.from_log_exponential(self.side * log_ratio / self.power)
+
+    @classmethod
+    def matching(cls, mean: FloatLike, sd: FloatLike, side: float = 1.0) -> WeibullMarginal:
+        # 1 + cv² = Γ(1 + 2p)/Γ(1 + p)² with p = side·power. The root of its logarithm is nearly linear in p.
+        wanted = np.sqrt(np.log1p((sd / mean) ** 2))
+
+        def excess(power: FloatArray) -> FloatArray:
+            log_ratio = special.gammaln(1 + 2 * side * power) - 2 * special.gammaln(1 + side * power)
+            return np.sqrt(np.maximum(log_ratio, 0.0)) - wanted
+
+        power = increasing_root(excess, 0.0, _LARGEST_WEIBULL_POWER if side > 0 else _LARGEST_FRECHET_POWER)
         return cls(power, mean / special.gamma(1 + side * power), side)
 
-    def with_moments(self, mean: Array, sd: Array) -> Marginal:
+    def with_moments(self, mean: FloatArray, sd: FloatArray) -> Marginal:
         return self.matching(mean, sd, self.side)
-
-    def from_normal(self, z: Array) -> Array:
-        return self.scale * np.exp(self.side * self.power * _normal.to_log_exponential(self.side * z))
-
-    def to_normal(self, x: Array) -> Array:
-        log_ratio = np.log(np.maximum(x, 0.0) / self.scale)
-        return self.side * _normal.from_log_exponential(self.side * log_ratio / self.power)
 
 
 @dataclass
 class GEVMarginal(Marginal):
-    mu: Array
-    sigma: Array
-    xi: Array
+    """x = mu + sigma·(exp(ξy) − 1)/ξ, where y is a standard Gumbel variable."""
 
-    def from_normal(self, z: Array) -> Array:
-        gumbel = -_normal.to_log_exponential(-z)
+    mu: FloatLike
+    sigma: FloatLike
+    xi: FloatLike
+
+    def from_normal(self, z: FloatArray) -> FloatArray:
+        gumbel = -normal.to_log_exponential(-z)
         return self.mu + self.sigma * gumbel * special.exprel(self.xi * gumbel)
 
-    def to_normal(self, x: Array) -> Array:
+    def to_normal(self, x: FloatArray) -> FloatArray:
         reduced = (x - self.mu) / self.sigma
-        gumbel = np.where(self.xi == 0, reduced, np.log1p(np.maximum(self.xi * reduced, -1.0)) / self.xi)
-        return -_normal.from_log_exponential(-gumbel)
+        gumbel = np.log1p(np.maximum(self.xi * reduced, -1.0)) / self.xi
+        return -normal.from_log_exponential(-np.where(self.xi == 0, reduced, gumbel))
+
+    @classmethod
+    def matching(cls, mean: FloatArray, sd: FloatArray, xi: FloatArray) -> GEVMarginal:
+        log_g1 = special.gammaln(1 - xi)
+        log_g2 = special.gammaln(1 - 2 * xi)
+        unit_mean = np.expm1(log_g1) / xi
+        unit_sd = np.exp(log_g1) * np.sqrt(np.expm1(log_g2 - 2 * log_g1) / xi**2)
+        is_gumbel = np.abs(xi) < _NEGLIGIBLE_XI
+        sigma = sd / np.where(is_gumbel, _GUMBEL_SD, unit_sd)
+        return cls(mean - sigma * np.where(is_gumbel, np.euler_gamma, unit_mean), sigma, xi)
 
 
 @dataclass
 class UniformMarginal(Marginal):
-    lower: Array
-    upper: Array
+    lower: FloatLike
+    upper: FloatLike
 
-    def from_normal(self, z: Array) -> Array:
-        inset = (self.upper - self.lower) * special.ndtr(-np.abs(z))
-        return np.where(z > 0, self.upper - inset, self.lower + inset)
+    def from_normal(self, z: FloatArray) -> FloatArray:
+        from_nearer_end = (self.upper - self.lower) * special.ndtr(-np.abs(z))
+        return np.where(z > 0, self.upper - from_nearer_end, self.lower + from_nearer_end)
 
-    def to_normal(self, x: Array) -> Array:
-        width = self.upper - self.lower
-        return from_tails(np.clip((x - self.lower) / width, 0, 1), np.clip((self.upper - x) / width, 0, 1))
+    def to_normal(self, x: FloatArray) -> FloatArray:
+        return from_tails(*shares_of_range(x, self.lower, self.upper))
+
+    @classmethod
+    def matching(cls, mean: FloatLike, sd: FloatLike) -> UniformMarginal:
+        half_width = np.sqrt(3) * sd
+        return cls(mean - half_width, mean + half_width)
+
+
+def shares_of_range(x: FloatArray, lower: FloatLike, upper: FloatLike) -> tuple[FloatArray, FloatArray]:
+    """The shares of the range below and above x, each measured from its own end."""
+    width = upper - lower
+    return np.clip((x - lower) / width, 0, 1), np.clip((upper - x) / width, 0, 1)

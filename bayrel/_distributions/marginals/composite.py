@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Marginal, by_tail
+from bayrel._distributions.marginals.base import Marginal, by_tail
 from bayrel._numerics import normal as _normal
 from bayrel._numerics.roots import increasing_root
 from bayrel._types import Array

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._distributions.marginals.chebyshev import QuantileTable
-from bayrel._distributions.marginals.closed_form import Marginal, by_tail, from_tails
+from bayrel._distributions.marginals.base import Marginal, by_tail, from_tails
 from bayrel._numerics import normal as _normal
 from bayrel._types import Array
 

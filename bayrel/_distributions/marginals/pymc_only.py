@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import Marginal, by_tail, from_tails
+from bayrel._distributions.marginals.base import Marginal, by_tail, from_tails
 from bayrel._distributions.marginals.gamma_beta_t import BetaMarginal, beta_quantile
 from bayrel._numerics.normal import from_log_tails, log1mexp
 from bayrel._types import Array
