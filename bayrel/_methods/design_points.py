@@ -1,5 +1,7 @@
 """Every design point, and the probability of their union."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,48 +11,78 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.result import ResultBuilder
 from bayrel._inputs.inputs import Inputs
-from bayrel._methods.system import Linearised, expandable, modes_of, numbers_a_member
+from bayrel._methods.system import LinearisedSystem, expandable, modes_of, numbers_a_member
+from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.batch import find_design_points
-from bayrel._solvers.systems.series import Planes, union_of
-from bayrel._types import Array
+from bayrel._solvers.systems.planes import Planes
+from bayrel._solvers.systems.series import union_of
+from bayrel._types import FloatArray, IndexArray
+
+
+@dataclass
+class _Solution(MemberArrays):
+    """β is shaped (mode, member), and α (coordinate, mode, member)."""
+
+    beta: FloatArray
+    alpha: FloatArray
+    status: IndexArray
+    union_index: FloatArray
 
 
 def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
     """All the design points that the search finds and validates. For a system, those of its cut sets.
 
+    Args:
+        g: A function, a `LimitState` or a system.
+        inputs: The joint distribution.
+        progressbar: Show progress once the run has taken a few seconds.
+
     Returns:
         `beta` and `pf` of the union of their half-spaces. Along `mode`, nearest first and padded with NaN:
         `mode_beta`, `design_point`, `u`, `alpha` and `importance`. `mode_correlation` holds αᵢ·αⱼ, and
         `n_design_points` counts the modes. In a large batch, a mode more than 1 beyond a draw's nearest may be absent.
+
+    Examples:
+        >>> inputs = br.Inputs({"a": br.Normal(mean=0, sd=1), "b": br.Normal(mean=0, sd=1)})
+        >>> br.design_points(lambda a, b: 2 - a * b, inputs)["mode_beta"].values.round(2).tolist()
+        [2.0, 2.0]
     """
     analysis = Analysis(g, inputs)
     result = ResultBuilder(analysis, "design_points", {})
 
-    def solve(problem: BoundProblem) -> dict[str, Array]:
+    def solve(problem: BoundProblem) -> _Solution:
         beta, alpha, status, system = all_points(analysis, problem)
-        if system is not None:
-            return {"beta": beta, "alpha": alpha, "status": status, "union": system.index()}
-        # Where the origin fails, the half-spaces make up the safe set.
-        origin_sign, distance = np.where(beta[0] < 0, -1.0, 1.0), np.nan_to_num(np.abs(beta), nan=np.inf)
-        union = union_of([Planes(alpha[:, slot, None], distance[slot, None]) for slot in range(len(beta))])
-        return {"beta": beta, "alpha": alpha, "status": status, "union": origin_sign * union.beta + 0 * beta[0]}
+        return _Solution(beta, alpha, status, _union_index(beta, alpha) if system is None else system.index())
 
     solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
-    count = np.isfinite(solved["beta"]).sum(axis=0)
-    slots = max(count.max(), 1)
-    beta, alpha = solved["beta"][:slots], solved["alpha"][:, :slots]
+    count = np.isfinite(solved.beta).sum(axis=0)
+    modes = max(count.max(), 1)
+    beta = solved.beta[:modes]
+    alpha = solved.alpha[:, :modes]
     result.add("n_design_points", count)
     result.add("mode_beta", beta, "mode")
     result.add_directions(beta, alpha, "mode")
     result.add("mode_correlation", np.einsum("icm,idm->cdm", alpha, alpha), "mode", "mode_2")
-    result.coords |= {"mode": np.arange(slots), "mode_2": np.arange(slots)}
-    return result.finish(solved["union"], solved["status"])
+    result.coords |= {"mode": np.arange(modes), "mode_2": np.arange(modes)}
+    return result.finish(solved.union_index, solved.status)
 
 
-def all_points(analysis: Analysis, problem: BoundProblem) -> tuple[Array, Array, Array, Linearised | None]:
-    """β shaped (mode, member), α and the status. A system that can be expanded is searched through its components."""
+def all_points(
+    analysis: Analysis, problem: BoundProblem
+) -> tuple[FloatArray, FloatArray, IndexArray, LinearisedSystem | None]:
+    """β shaped (mode, member), α, the status, and the system if g is one that was searched through its components."""
     if problem.margin is analysis.problem.margin and expandable(analysis):
-        system = Linearised.of(problem, lambda part: modes_of(part, search=True))
-        return *system.design_points(), system.status, system
+        system = LinearisedSystem.of(problem, partial(modes_of, search=True))
+        beta, alpha = system.design_points()
+        return beta, alpha, system.status, system
     found = find_design_points(problem, multistart=True)
-    return *found.points.padded(problem.size)[:2], found.status, None
+    table = found.points.by_member(problem.size)
+    return table.beta, table.alpha, found.status, None
+
+
+def _union_index(beta: FloatArray, alpha: FloatArray) -> FloatArray:
+    """Of the half-spaces beyond the design points. Where the origin fails, they make up the safe set."""
+    distance = np.nan_to_num(np.abs(beta), nan=np.inf)
+    union = union_of([Planes(alpha[:, mode, None], distance[mode, None]) for mode in range(len(beta))])
+    origin_sign = np.where(beta[0] < 0, -1.0, 1.0)
+    return np.where(np.isnan(beta[0]), np.nan, origin_sign * union.beta)

@@ -1,8 +1,7 @@
-"""Derivatives of FORM's β with respect to the inputs' moments and constants."""
+"""Derivatives of FORM's β with respect to the inputs' moments and constants, at a fixed design point."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -18,12 +17,23 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.variables import Basic, Constant
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
+from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import norm, wide_gradient
-from bayrel._types import Array
+from bayrel._types import FloatArray, FloatLike
 
+Moment = Literal["mean", "sd"]
+
+# Tuned: the steps of the central differences, in standard deviations and as a share of a constant.
 _STEP = 1e-4
+_CONSTANT_STEP = 1e-5
+
+
+@dataclass
+class _Solution(MemberArrays):
+    point: NearestPoint
+    dbeta_dconstant: FloatArray
 
 
 def sensitivities(
@@ -45,95 +55,117 @@ def sensitivities(
         The variables of `form`, with `dbeta_dmean` and `dbeta_dsd` along `input`, and `dbeta_dconstant` along
         `constant`. They are NaN for a variable without moments of its own, and for constants where g is not smooth.
         A constant from which a PyMC model computed other inputs is left out.
+
+    Examples:
+        >>> inputs = br.Inputs({"R": br.Normal(mean=20, sd=4), "S": br.Normal(mean=5, sd=3)})
+        >>> br.sensitivities(lambda R, S: R - S, inputs)["dbeta_dmean"].values.round(3).tolist()
+        [0.2, -0.2]
     """
     analysis = Analysis(g, inputs)
     if analysis.is_system:
         raise ModelError("Sensitivities belong to one limit state. Give a component, or sweep the system with br.form.")
-    result, locate = (
-        ResultBuilder(analysis, "sensitivities", {"search": search}),
-        nearest_points(analysis, form, search),
-    )
-    # Others were computed from these beforehand, and would not follow them.
-    built_in = {
-        name for each in analysis.transform.variables.values() if isinstance(each, Constant) for name in each.parents
-    }
-    constants = {
-        name: each
-        for name, each in analysis.transform.variables.items()
-        if isinstance(each, Constant)
-        and not each.hidden
-        and name not in {*built_in, *analysis.joint.provenance.read_only}
-    }
+    result = ResultBuilder(analysis, "sensitivities", {"search": search})
+    locate = nearest_points(analysis, form, search)
+    constants = _free_constants(analysis)
+    labels = [label for name in constants for label in analysis.transform.variables[name].labels(name)]
 
-    def solve(problem: BoundProblem) -> dict[str, Array]:
-        point = vars(locate(problem))
-        by_constant = np.reshape(list(_by_constants(problem, list(constants), point)), (-1, problem.size))
-        return {**point, "by_constant": by_constant}
+    def solve(problem: BoundProblem) -> _Solution:
+        point = locate(problem)
+        derivatives = np.full((len(labels), problem.size), np.nan)
+        at = np.flatnonzero(point.kind == SurfaceKind.SMOOTH)
+        if constants and len(at):
+            derivatives[:, at] = _dbeta_dconstants(problem.take(at), constants, (point.beta * point.alpha)[:, at])
+        return _Solution(point, derivatives)
 
     solved = analysis.run(solve, progressbar=progressbar)
     with np.errstate(all="ignore"):
-        for which, name in enumerate(("dbeta_dmean", "dbeta_dsd")):
-            result.add_by_input(name, _by_moment(analysis, solved["beta"], solved["alpha"], which))
-    result.add("dbeta_dconstant", solved["by_constant"], "constant")
-    result.coords["constant"] = np.array(
-        [label for name, each in constants.items() for label in each.labels(name)], str
-    )
-    add_nearest(result, NearestPoint(**{name: solved[name] for name in NearestPoint.__annotations__}))
-    return result.finish(solved["beta"], solved["status"])
+        result.add_by_input("dbeta_dmean", _dbeta_dmoment(analysis, solved.point, "mean"))
+        result.add_by_input("dbeta_dsd", _dbeta_dmoment(analysis, solved.point, "sd"))
+    result.add("dbeta_dconstant", solved.dbeta_dconstant, "constant")
+    result.coords["constant"] = np.array(labels, str)
+    add_nearest(result, solved.point)
+    return result.finish(solved.point.beta, solved.point.status)
 
 
-def _by_constants(problem: BoundProblem, names: list[str], point: dict[str, Array]) -> Iterator[Array]:
-    """dβ/dc = (∂G/∂c)/|∇G| at the design point."""
-    at = np.flatnonzero(point["kind"] == SurfaceKind.SMOOTH)
-    part, u = problem.take(at), (point["beta"] * point["alpha"])[:, at]
-    slope = norm(wide_gradient(part, u, _STEP)[1]) if names and len(at) else np.nan
+def _free_constants(analysis: Analysis) -> list[str]:
+    """The constants that can change. Where others were computed from one beforehand, they would not follow it."""
+    constants = {name: each for name, each in analysis.transform.variables.items() if isinstance(each, Constant)}
+    built_in = {parent for each in constants.values() for parent in each.parents}
+    fixed = built_in.union(analysis.joint.provenance.read_only)
+    return [name for name, each in constants.items() if not each.hidden and name not in fixed]
+
+
+def _dbeta_dconstants(problem: BoundProblem, names: list[str], u: FloatArray) -> FloatArray:
+    """dβ/dc = (∂G/∂c)/|∇G| at the design point u, for each element of each constant."""
+    slope = norm(wide_gradient(problem, u, _STEP)[1])
+    derivatives = []
     for name in names:
-        variable: Any = part.transform.variables[name]
-        values = np.zeros((variable.elements.size, 1, 1)) + variable.values
-        for element in range(len(values)):
-            step, derivative = np.zeros(values.shape), np.full(problem.size, np.nan)
-            step[element] = _STEP * np.where(values[element] == 0, 1.0, np.abs(values[element])) / 10
-            if len(at):
-                changed = (
-                    {**part.transform.variables, name: replace(variable, values=values + s)} for s in (step, -step)
-                )
-                up, down = (
-                    replace(part, transform=replace(part.transform, variables=c)).value(u[:, None]) for c in changed
-                )
-                derivative[at] = (up - down)[0] / (2 * step[element, 0] * slope)
-            yield derivative
+        constant = problem.transform.variables[name]
+        assert isinstance(constant, Constant)
+        values = np.zeros((constant.elements.size, 1, 1)) + constant.values
+        for element, value in enumerate(values):
+            step = np.zeros(values.shape)
+            step[element] = _CONSTANT_STEP * np.where(value == 0, 1.0, np.abs(value))
+            up = _with_constant(problem, name, replace(constant, values=values + step)).value(u[:, None])
+            down = _with_constant(problem, name, replace(constant, values=values - step)).value(u[:, None])
+            derivatives.append((up - down)[0] / (2 * step[element, 0] * slope))
+    return np.stack(derivatives)
 
 
-def _by_moment(analysis: Analysis, beta: Array, alpha: Array, which: int) -> Array:
+def _with_constant(problem: BoundProblem, name: str, constant: Constant) -> BoundProblem:
+    variables = {**problem.transform.variables, name: constant}
+    return replace(problem, transform=replace(problem.transform, variables=variables))
+
+
+def _dbeta_dmoment(analysis: Analysis, point: NearestPoint, moment: Moment) -> FloatArray:
     """With x* fixed, dβ = s·dz − ½β·sᵀ·dR·s, where s is the slope along the normal scores. It needs no call of g."""
     transform = analysis.transform
-    z, slope = transform.correlate((beta * alpha)[:, None]), transform.push_forward(alpha[:, None])
-    result = np.full(alpha.shape, np.nan)
+    z = transform.correlate((point.beta * point.alpha)[:, None])
+    slope = transform.push_forward(point.alpha[:, None])
+    # Only a stated Pearson correlation makes R depend on the marginals.
     pearson = {label for each in analysis.joint.pairs if each.kind == "pearson" for label in each.first + each.second}
+    result = np.full(point.alpha.shape, np.nan)
     for name, rows in transform.rows.items():
         variable = transform.variables[name]
         if not isinstance(variable, Basic):
             continue
-        marginal, step = variable.marginal, _STEP * moments(variable.marginal)[1]
-        up, down = (_moved(marginal, which, sign * step).from_normal(z[rows]) for sign in (1, -1))
-        stretch = (marginal.from_normal(z[rows] + _STEP) - marginal.from_normal(z[rows] - _STEP)) / (2 * _STEP)
-        result[rows] = (np.where(slope[rows] == 0, 0.0, -slope[rows] * (up - down) / stretch) / (2 * step))[:, 0]
+        dz = _dz_dmoment(variable.marginal, moment, z[rows])
+        result[rows] = np.where(slope[rows] == 0, 0.0, slope[rows] * dz)[:, 0]
         for element, label in enumerate(variable.labels(name)):
             if label in pearson:
-                own = step * (np.arange(rows.stop - rows.start) == element)[:, None, None]
-                up, down = (_spread(analysis, name, _moved(marginal, which, sign * own), slope) for sign in (1, -1))
-                result[rows.start + element] -= 0.5 * beta * (up - down) / (2 * own[element, 0])
+                change = _dvariance_dmoment(analysis, name, element, moment, slope)
+                result[rows.start + element] -= 0.5 * point.beta * change
     return result
 
 
-def _moved(marginal: Marginal, which: int, step: Array) -> Marginal:
-    mean, sd = moments(marginal)
-    return with_moments(marginal, mean + step, sd) if which == 0 else with_moments(marginal, mean, sd + step)
+def _dz_dmoment(marginal: Marginal, moment: Moment, z: FloatArray) -> FloatArray:
+    """At a fixed x: −(∂x/∂moment)/(∂x/∂z)."""
+    step = _STEP * moments(marginal)[1]
+    up = _with_changed_moment(marginal, moment, step).from_normal(z)
+    down = _with_changed_moment(marginal, moment, -step).from_normal(z)
+    dx_dz = (marginal.from_normal(z + _STEP) - marginal.from_normal(z - _STEP)) / (2 * _STEP)
+    return -(up - down) / (2 * step) / dx_dz
 
 
-def _spread(analysis: Analysis, name: str, marginal: Marginal, slope: Array) -> Array:
-    """sᵀRs, with the Nataf model solved again for one changed law."""
+def _dvariance_dmoment(analysis: Analysis, name: str, element: int, moment: Moment, slope: FloatArray) -> FloatArray:
+    """The derivative of sᵀRs, with the Nataf model solved again for a change in one element's moment."""
     whole = analysis.joint.transform
-    variables = {**whole.variables, name: replace(whole.variables[name], marginal=marginal)}  # type: ignore[call-arg]
-    copula = build_copula(analysis.joint.pairs, variables, analysis.batch)
-    return norm(replace(whole, copula=copula).restrict(analysis.transform.variables).pull_back(slope))[0] ** 2
+    variable = whole.variables[name]
+    assert isinstance(variable, Basic)
+    is_element = (np.arange(variable.elements.size) == element)[:, None, None]
+    step = _STEP * moments(variable.marginal)[1] * is_element
+
+    def variance(change: FloatArray) -> FloatArray:
+        changed = replace(variable, marginal=_with_changed_moment(variable.marginal, moment, change))
+        copula = build_copula(analysis.joint.pairs, {**whole.variables, name: changed}, analysis.batch)
+        transform = replace(whole, copula=copula).restrict(analysis.transform.variables)
+        return norm(transform.pull_back(slope))[0] ** 2
+
+    return (variance(step) - variance(-step)) / (2 * step[element, 0])
+
+
+def _with_changed_moment(marginal: Marginal, moment: Moment, change: FloatLike) -> Marginal:
+    mean, sd = moments(marginal)
+    if moment == "mean":
+        return with_moments(marginal, mean + change, sd)
+    return with_moments(marginal, mean, sd + change)

@@ -1,167 +1,194 @@
 """The standard normal probability of a polyhedron {u: normalⱼ·u ≥ βⱼ}, for many at once. The member axis is first.
 
-Genz's separation of variables turns it into an integral over the unit cube, which scrambled Sobol points estimate.
-Botev's exponential tilting keeps the relative error small however rare the event. A plane that depends linearly on
-others narrows the range of the last variable that it involves.
+1. Choose an orthonormal basis in which each plane bounds one variable, given the earlier ones. This is Genz's
+   separation of variables (Journal of Computational and Graphical Statistics 1, 1992). A plane that depends linearly
+   on others narrows the range of the last variable that it involves.
+2. Shift each variable's mean by Botev's minimax tilting (Journal of the Royal Statistical Society B 79, 2017), which
+   keeps the relative error small however rare the event.
+3. Draw the variables in turn within their bounds, from Sobol points, and average the weights.
 """
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from bayrel._numerics import normal as _normal
+from bayrel._numerics.normal import hazard
 from bayrel._numerics.polyhedra import nearest_point
-from bayrel._types import Array
+from bayrel._numerics.quasi_monte_carlo import by_replicate, integrate
+from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
 
-# The standard error aimed at, as a share of the probability.
-PRECISION = 0.002
+# Derived: Φ(−37) is about the smallest probability that a float holds in full precision.
 FARTHEST = 37.0
-_DEPENDENT, _STEEP = 1e-3, 0.15
-_SCRAMBLES = 8
-_POINTS = (8, 32, 128, 256, 512, 1024, 2048, 8192)
-_NUMBERS_AT_ONCE = 600_000
+# Tuned: a unit normal with less than this outside the span of the earlier ones depends on them.
+_DEPENDENT = 1e-3
+# Tuned: with a smaller coefficient of its own variable, a plane's bound is nearly a step in the earlier variables.
+_STEEP = 0.15
+# Stands in for an infinite bound or mean.
+_HUGE = 1e3
+# Derived: the least and greatest probabilities whose normal quantiles are finite.
+_LEAST_P = 1e-320
+_GREATEST_P = 1 - 1e-16
+# Tuned: Newton's steps for the tilt, and the residual at which it counts as converged.
+_TILT_STEPS = 12
+_TILT_TOLERANCE = 0.1
+# A slope of the hazard function of exactly 1 could make Newton's matrix singular.
+_GREATEST_SLOPE = 1 - 1e-6
 
 
 @dataclass(frozen=True)
 class Polyhedron:
-    """The planes' coefficients `rows` in an orthonormal `basis`. Each plane bounds the variable `last`."""
+    """The planes in the basis of step 1, sorted by the variable that they bound.
 
-    rows: Array
-    beta: Array
-    last: Array
-    basis: Array
-    tilt: Array
-    steep: Array
+    Attributes:
+        rows: The planes' normals in that basis, shaped (member, plane, variable).
+        beta: Their distances, shaped (member, plane).
+        bounded: The variable that each plane bounds, or −1 if it is absent.
+        basis: Shaped (member, variable, coordinate).
+        tilt: The means of the sampled variables, shaped (member, variable).
+        may_jump: Whether a member's weights are nearly discontinuous.
+    """
+
+    rows: FloatArray
+    beta: FloatArray
+    bounded: IndexArray
+    basis: FloatArray
+    tilt: FloatArray
+    may_jump: Mask
 
     @classmethod
-    def of(cls, normals: Array, beta: Array, *, tilted: bool) -> Polyhedron:
+    def of(cls, normals: FloatArray, beta: FloatArray, *, tilted: bool) -> Polyhedron:
         """`normals` is shaped (member, plane, coordinate). A plane with β = −∞ is absent."""
-        residual = np.where(np.isneginf(beta[..., None]), 0.0, normals)
-        beta, every = np.clip(beta, -2 * FARTHEST, 2 * FARTHEST), np.arange(len(beta))
-        pull = nearest_point(residual.T, beta.T)[1].T if tilted else np.zeros(beta.shape)
-        expected, last, steps = np.zeros(beta.shape), np.full(beta.shape, -1), []
-        for step in range(min(normals.shape[1:])):
-            length = np.sqrt(np.einsum("mpn,mpn->mp", residual, residual))
-            open_ = length > _DEPENDENT
-            if step and not open_.any():
-                break
-            # The planes that hold the design point go first, and among them the least likely.
-            threshold = np.where(open_, (beta - expected) / length, -np.inf)
-            pivot = np.argmax(np.minimum(threshold, 1e3) + 1e4 * (pull > 0), axis=1)
-            axis = np.where(open_[every, pivot, None], residual[every, pivot] / length[every, pivot, None], 0.0)
-            column = np.einsum("mpn,mn->mp", residual, axis) * open_
-            residual -= column[..., None] * axis[:, None]
-            expected += column * _normal.hazard(threshold[every, pivot])[:, None]
-            last[open_] = step
-            steps.append((column, axis, pivot))
-        columns, basis, pivots = (np.stack(each, axis=1) for each in zip(*steps, strict=True))
-        rows = columns.swapaxes(1, 2)
-        tilt = _tilt(rows, beta, pull, pivots) if tilted else np.zeros(pivots.shape)
-        own = np.abs(np.take_along_axis(rows, last[..., None], axis=2)[..., 0])
-        order = np.argsort(last, axis=1, kind="stable")
-        steep = np.any((own < _STEEP) & (last >= 0), axis=1) | ((last >= 0).sum(axis=1) > last.max(axis=1) + 1)
-        at = every[:, None], order
-        return cls(rows[at], beta[at], last[at], basis, tilt, steep)
+        normals = np.where(np.isneginf(beta[..., None]), 0.0, normals)
+        beta = clip_to_finite(beta)
+        multipliers = nearest_point(normals.T, beta.T)[1].T if tilted else np.zeros(beta.shape)
+        factor = _separate_variables(normals, beta, multipliers > 0)
+        tilt = _minimax_tilt(factor, beta, multipliers) if tilted else np.zeros(factor.pivots.shape)
+
+        bounded = factor.bounded
+        present = bounded >= 0
+        own_coefficient = np.abs(np.take_along_axis(factor.rows, bounded[..., None], axis=2)[..., 0])
+        has_steep_plane = np.any((own_coefficient < _STEEP) & present, axis=1)
+        has_dependent_plane = present.sum(axis=1) > bounded.max(axis=1) + 1
+        at = np.arange(len(beta))[:, None], np.argsort(bounded, axis=1, kind="stable")
+        return cls(factor.rows[at], beta[at], bounded[at], factor.basis, tilt, has_steep_plane | has_dependent_plane)
 
     @property
     def rank(self) -> int:
         return self.tilt.shape[1]
 
-    def sample(self, members: Array, uniform: Array) -> tuple[Array, Array]:
+    def sample(self, members: IndexArray, uniform: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Points inside, shaped (member, variable, point), and weights whose mean is the probability."""
-        rows, beta, last, tilt = (each[members] for each in (self.rows, self.beta, self.last, self.tilt))
-        y, weight = np.empty((len(members), self.rank, uniform.shape[1])), 1.0
-        for step in range(self.rank):
-            used = np.flatnonzero(np.any(last == step, axis=0))
-            own, shift = np.where(last[:, used] == step, rows[:, used, step], 0.0)[..., None], tilt[:, step, None]
-            bound = (beta[:, used, None] - rows[:, used, :step] @ y[:, :step]) / own
-            if len(used) == 1 and np.all(own > 0):
-                mass = special.ndtr(shift - bound[:, 0])
-                inner = -special.ndtri(np.maximum(uniform[step] * mass, 1e-320))
-            else:
-                lower = np.max(np.where(own > 0, bound, -np.inf), axis=1, initial=-np.inf)
-                upper = np.min(np.where(own < 0, bound, np.inf), axis=1, initial=np.inf)
-                mass, inner = _between(lower - shift, upper - shift, uniform[step])
-            y[:, step], weight = inner + shift, weight * mass
+        rows = self.rows[members]
+        beta = self.beta[members]
+        bounded = self.bounded[members]
+        tilt = self.tilt[members]
+        y = np.empty((len(members), self.rank, uniform.shape[1]))
+        weight = np.ones((len(members), uniform.shape[1]))
+        for variable in range(self.rank):
+            planes = np.flatnonzero(np.any(bounded == variable, axis=0))
+            coefficient = np.where(bounded[:, planes] == variable, rows[:, planes, variable], 0.0)[..., None]
+            bound = (beta[:, planes, None] - rows[:, planes, :variable] @ y[:, :variable]) / coefficient
+            mass, y[:, variable] = _draw_within(bound, coefficient, tilt[:, variable, None], uniform[variable])
+            weight *= mass
         if tilt.any():
             weight = np.exp(np.log(weight) + 0.5 * np.sum(tilt**2, axis=1)[:, None] - (tilt[:, None] @ y)[:, 0])
         return y, weight
 
-    def probability(self, allowed: Array = 0.0, jump: Array = 0.0, seed: int = 0) -> Array:
-        def weights(members: Array, uniform: Array) -> Array:
-            return by_scramble(self.sample(members, uniform)[1]).mean(axis=2)[:, None]
+    def probability(self, allowed_error: FloatLike = 0.0, jump: FloatLike = 0.0, seed: int = 0) -> FloatArray:
+        """The arguments are those of `integrate`. `jump` counts only for members whose weights may jump."""
 
-        width = self.rank + self.beta.shape[1]
-        return integrate(weights, self.rank, width, allowed, np.where(self.steep, jump, 0.0), seed)[:, 0]
+        def mean_weights(members: IndexArray, uniform: FloatArray) -> FloatArray:
+            return by_replicate(self.sample(members, uniform)[1]).mean(axis=2)[:, None]
 
-
-def _between(lower: Array, upper: Array, uniform: Array) -> tuple[Array, Array]:
-    side = np.where(lower > -upper, 1.0, -1.0)
-    near, far = (special.ndtr(-each) for each in (np.maximum(lower, -upper), np.where(side > 0, upper, -lower)))
-    mass = np.maximum(near - far, 0.0)
-    share = np.where(side > 0, uniform, 1 - uniform)
-    return mass, -side * special.ndtri(np.clip(far + share * mass, 1e-320, 1 - 1e-16))
-
-
-def _tilt(rows: Array, beta: Array, pull: Array, pivots: Array) -> Array:
-    """Newton's method on Botev's saddle-point equations, from the design point's multipliers. Any tilt is unbiased."""
-    at, eye = (np.arange(len(beta))[:, None], pivots), np.eye(pivots.shape[1])
-    diagonal = np.diagonal(rows[at], axis1=1, axis2=2)
-    real = diagonal > 0
-    below = np.where(real[..., None], np.tril(rows[at], -1) / diagonal[..., None], 0.0)
-    bound = np.where(real, beta[at] / diagonal, -FARTHEST)
-    coupling = (below + eye) @ (below + eye).swapaxes(1, 2) - eye
-    mean = start = np.minimum(pull[at] * diagonal, 1e3)
-    for _ in range(12):
-        edge = bound - (coupling @ mean[..., None])[..., 0]
-        hazard = _normal.hazard(edge)
-        jacobian = eye + np.clip(hazard * (hazard - edge), 0, 1 - 1e-6)[..., None] * coupling
-        mean = np.clip(mean - np.linalg.solve(jacobian, (mean - hazard)[..., None])[..., 0], 0.0, 1e3)
-    settled = np.all(np.abs(mean - hazard) < 0.1, axis=1, keepdims=True)
-    return np.clip((np.where(settled, mean, start)[:, None] @ below)[:, 0], -FARTHEST, FARTHEST)
+        return integrate(
+            mean_weights,
+            dimension=self.rank,
+            numbers_a_point=self.rank + self.beta.shape[1],
+            allowed_error=allowed_error,
+            jump=np.where(self.may_jump, jump, 0.0),
+            seed=seed,
+        )[:, 0]
 
 
-def by_scramble(values: Array) -> Array:
-    """The last axis, over points, split in two: the scrambles and the points of each."""
-    return values.reshape(*values.shape[:-1], _SCRAMBLES, -1)
+def clip_to_finite(beta: FloatArray) -> FloatArray:
+    """Distances without infinities, whose probabilities are the same in floats."""
+    return np.clip(beta, -2 * FARTHEST, 2 * FARTHEST)
 
 
-def integrate(
-    f: Callable[[Array, Array], Array], dimension: int, width: int, allowed: Array, jump: Array, seed: int
-) -> Array:
-    """Means over the unit cube, from those of `f(members, uniform)`, which are shaped (member, output, scramble).
+@dataclass(frozen=True)
+class _Factor:
+    """The fields of `Polyhedron` before sorting. `pivots` holds the plane that gave each vector of the basis."""
 
-    DesignPoints are added until the first output has the standard error `allowed`, or `PRECISION` of its value. `jump` is,
-    for each member, the height of a step in it that few points could all miss. `width` is f's numbers a point.
-    """
-    going, result = np.arange(len(jump)), np.zeros((0, 0))
-    for count in _POINTS:
-        uniform = _sobol(dimension, count, seed)
-        step = max(1, _NUMBERS_AT_ONCE // (width * uniform.shape[1]))
-        means = np.concatenate([f(going[start : start + step], uniform) for start in range(0, len(going), step)])
-        result = result if result.size else np.empty(means.shape[:2])
-        result[going] = means.mean(axis=2)
-        limit = np.maximum(allowed, PRECISION * result[:, 0])[going]
-        error = (means[:, 0] / limit[:, None]).std(axis=1, ddof=1) / np.sqrt(_SCRAMBLES)
-        going = going[(error > 1) | (jump[going] > limit * uniform.shape[1])]
-        if not len(going):
+    rows: FloatArray
+    bounded: IndexArray
+    basis: FloatArray
+    pivots: IndexArray
+
+
+def _separate_variables(normals: FloatArray, beta: FloatArray, active: Mask) -> _Factor:
+    """Gram–Schmidt with pivoting. The planes that are `active` at the nearest point go first, least likely first."""
+    every = np.arange(len(beta))
+    residual = normals.copy(order="K")
+    expected = np.zeros(beta.shape)  # normal·u, with the earlier variables at their conditional means
+    bounded = np.full(beta.shape, -1)
+    columns, axes, pivots = [], [], []
+    for variable in range(min(normals.shape[1:])):
+        length = np.sqrt(np.einsum("mpn,mpn->mp", residual, residual))
+        independent = length > _DEPENDENT
+        if variable and not independent.any():
             break
-    return result
+        threshold = np.where(independent, (beta - expected) / length, -np.inf)
+        pivot = np.argmax(np.minimum(threshold, _HUGE) + 10 * _HUGE * active, axis=1)
+        axis = np.where(independent[every, pivot, None], residual[every, pivot] / length[every, pivot, None], 0.0)
+        column = np.einsum("mpn,mn->mp", residual, axis) * independent
+        residual -= column[..., None] * axis[:, None]
+        expected += column * hazard(threshold[every, pivot])[:, None]
+        bounded[independent] = variable
+        columns.append(column)
+        axes.append(axis)
+        pivots.append(pivot)
+    return _Factor(np.stack(columns, axis=2), bounded, np.stack(axes, axis=1), np.stack(pivots, axis=1))
 
 
-def _sobol(dimension: int, count: int, seed: int) -> Array:
-    """Independent random digital shifts of one scrambled net, side by side."""
-    shifts = np.random.default_rng(seed).integers(0, 2**30, (dimension, _SCRAMBLES, 1))
-    return ((_net(dimension, count)[:, None] ^ shifts).reshape(dimension, -1) + 0.5) / 2**30
+def _minimax_tilt(factor: _Factor, beta: FloatArray, multipliers: FloatArray) -> FloatArray:
+    """Newton's method on Botev's saddle-point equations, from the nearest point's multipliers. Any tilt is unbiased."""
+    at = np.arange(len(beta))[:, None], factor.pivots
+    identity = np.eye(factor.pivots.shape[1])
+    triangle = factor.rows[at]
+    diagonal = np.diagonal(triangle, axis1=1, axis2=2)
+    used = diagonal > 0
+    below = np.where(used[..., None], np.tril(triangle, -1) / diagonal[..., None], 0.0)
+    bound = np.where(used, beta[at] / diagonal, -FARTHEST)
+    coupling = (below + identity) @ (below + identity).swapaxes(1, 2) - identity
+
+    start = np.minimum(multipliers[at] * diagonal, _HUGE)
+    mean = start
+    for _ in range(_TILT_STEPS):
+        edge = bound - (coupling @ mean[..., None])[..., 0]
+        truncated_mean = hazard(edge)
+        slope = np.clip(truncated_mean * (truncated_mean - edge), 0, _GREATEST_SLOPE)
+        step = np.linalg.solve(identity + slope[..., None] * coupling, (mean - truncated_mean)[..., None])[..., 0]
+        mean = np.clip(mean - step, 0.0, _HUGE)
+    converged = np.all(np.abs(mean - truncated_mean) < _TILT_TOLERANCE, axis=1, keepdims=True)
+    return np.clip((np.where(converged, mean, start)[:, None] @ below)[:, 0], -FARTHEST, FARTHEST)
 
 
-@functools.lru_cache(maxsize=128)
-def _net(dimension: int, count: int) -> Array:
-    from scipy.stats import qmc
-
-    return (qmc.Sobol(dimension, bits=30, rng=0).random(count).T * 2**30).astype(np.int64)
+def _draw_within(
+    bound: FloatArray, coefficient: FloatArray, mean: FloatArray, uniform: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mass of N(mean, 1) within the bounds, and draws from it. A positive coefficient marks a lower bound."""
+    if bound.shape[1] == 1 and np.all(coefficient > 0):
+        mass = special.ndtr(mean - bound[:, 0])
+        return mass, mean - special.ndtri(np.maximum(uniform * mass, _LEAST_P))
+    lower = np.max(np.where(coefficient > 0, bound, -np.inf), axis=1, initial=-np.inf) - mean
+    upper = np.min(np.where(coefficient < 0, bound, np.inf), axis=1, initial=np.inf) - mean
+    # Work in the tail in which the interval lies, where Φ is accurate.
+    tail_sign = np.where(lower > -upper, 1.0, -1.0)
+    beyond_near_end = special.ndtr(-np.maximum(lower, -upper))
+    beyond_far_end = special.ndtr(-np.where(tail_sign > 0, upper, -lower))
+    mass = np.maximum(beyond_near_end - beyond_far_end, 0.0)
+    share = np.where(tail_sign > 0, uniform, 1 - uniform)
+    return mass, mean - tail_sign * special.ndtri(np.clip(beyond_far_end + share * mass, _LEAST_P, _GREATEST_P))

@@ -1,4 +1,14 @@
-"""The probability of a union of half-spaces, or of intersections of them, with bounds."""
+"""The probability of a union of events, each a half-space or an intersection of half-spaces.
+
+1. Find the probability of each event and of each pair. They give Ditlevsen's bounds (Journal of Structural
+   Mechanics 7, 1979).
+2. For half-spaces, pf = Σ P(this one fails and no likelier one does). A term is integrated only where its bounds are
+   apart. Where failure is likely, the safe set is integrated instead.
+3. For intersections, pf = Σ P(event)·E[1/(the number of events that hold) | event], from points within each event.
+4. Keep the estimate within the bounds.
+
+Below `union_of`, the member axis is first: `normals` is (member, plane, coordinate) and `beta` (member, plane).
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -7,117 +17,177 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayrel._numerics import normal as _normal
-from bayrel._numerics.multinormal import FARTHEST, PRECISION, Polyhedron, by_scramble, integrate
-from bayrel._types import Array
+from bayrel._numerics.multinormal import FARTHEST, Polyhedron, clip_to_finite
+from bayrel._numerics.normal import both_exceed
+from bayrel._numerics.quasi_monte_carlo import PRECISION, by_replicate, integrate
+from bayrel._solvers.systems.planes import Planes
+from bayrel._types import FloatArray, IndexArray
 
-
-@dataclass(frozen=True)
-class Planes:
-    """The region where αⱼ·u ≥ βⱼ for every j: `alpha` is (coordinate, plane, member) and `beta` (plane, member).
-
-    β = −∞ stands for a component that always fails, and β = ∞ for one that never does.
-    """
-
-    alpha: Array
-    beta: Array
+# Above this bound on pf, it is the safe set whose probability has to be accurate.
+_LIKELY = 0.5
+# Tuned: below this index, rounding leaves the bounds on pf too few digits of 1 − pf.
+_LEAST_BOUNDED_INDEX = -5
+# Tuned: errors are measured against a rough pf, which is at least these shares of an upper bound.
+_SHARE_OF_DITLEVSEN_BOUND = 0.4
+_SHARE_OF_SIMPLE_BOUND = 0.3
+# Tuned, as multiples of `PRECISION`: the events whose overlaps are ignored, and the error allowed in all the others.
+_NEGLIGIBLE = 0.2
+_OVERLAP_ERROR = 1.5
+# As a `jump`, this asks for more points only while none has fallen inside the polyhedron.
+_UNTIL_SEEN = 1e-300
 
 
 @dataclass(frozen=True)
 class Union:
-    """`each` holds the events' own probabilities. `lower` and `upper` are Ditlevsen's bounds."""
+    """The generalised index, the events' own probabilities shaped (event, member), and Ditlevsen's bounds on pf."""
 
-    beta: Array
-    each: Array
-    lower: Array
-    upper: Array
+    beta: FloatArray
+    event_pf: FloatArray
+    lower: FloatArray
+    upper: FloatArray
 
 
 def union_of(events: Sequence[Planes]) -> Union:
-    normals = np.nan_to_num(np.concatenate([each.alpha for each in events], axis=1)).T
-    beta = np.concatenate([each.beta for each in events]).T
-    if normals.shape[2] > normals.shape[1]:
+    normals = np.nan_to_num(np.concatenate([event.alpha for event in events], axis=1)).T
+    beta = np.concatenate([event.beta for event in events]).T
+    _, planes, n = normals.shape
+    if n > planes:  # only the space that the normals span matters
         normals = np.linalg.qr(normals.swapaxes(1, 2), mode="r").swapaxes(1, 2)
-    if len(events) == beta.shape[1]:
-        return _of_half_spaces(normals, beta)
-    return _of_intersections(normals, beta, np.cumsum([0, *(len(each.beta) for each in events)]))
+    if len(events) == planes:
+        return _union_of_half_spaces(normals, beta)
+    edges = itertools.accumulate((len(event.beta) for event in events), initial=0)
+    return _union_of_intersections(normals, beta, [slice(*pair) for pair in itertools.pairwise(edges)])
 
 
-def _of_half_spaces(normals: Array, given: Array) -> Union:
-    """pf = Σ P(this one fails and no likelier one does). A term is integrated only where its bounds are apart."""
-    at = np.arange(len(given))[:, None], np.argsort(given, axis=1)
-    normals, beta = normals[at], np.clip(given[at], -2 * FARTHEST, 2 * FARTHEST)
-    each, terms = special.ndtr(-beta), beta.shape[1]
-    lower, upper = each.copy(), each.copy()
-    for i in range(1, terms):
+def _union_of_half_spaces(normals: FloatArray, beta: FloatArray) -> Union:
+    event_pf = special.ndtr(-beta).T
+    nearest = beta.min(axis=1)
+    likeliest_first = np.arange(len(beta))[:, None], np.argsort(beta, axis=1)
+    normals = normals[likeliest_first]
+    beta = clip_to_finite(beta[likeliest_first])
+
+    lower_terms, upper_terms = _bounds_on_terms(normals, beta)
+    lower = lower_terms.sum(axis=1)
+    upper = np.minimum(upper_terms.sum(axis=1), 1.0)
+    pf = _estimate_terms(normals, beta, lower_terms, upper_terms).sum(axis=1)
+    index = np.where(nearest > FARTHEST, nearest, -special.ndtri(pf))
+    likely = upper > _LIKELY
+    if likely.any():
+        index[likely] = _index_from_safe_set(normals[likely], beta[likely], lower[likely], upper[likely])
+    return Union(index, event_pf, np.minimum(lower, upper), upper)
+
+
+def _bounds_on_terms(normals: FloatArray, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Ditlevsen's bounds on P(half-space i fails and no earlier one does)."""
+    own = special.ndtr(-beta)
+    lower, upper = own.copy(), own.copy()
+    for i in range(1, beta.shape[1]):
         rho = np.einsum("mpn,mn->mp", normals[:, :i], normals[:, i])
-        both = _normal.both_exceed(beta[:, i, None], beta[:, :i], rho)
-        lower[:, i], upper[:, i] = np.maximum(each[:, i] - both.sum(axis=1), 0.0), each[:, i] - both.max(axis=1)
-    likely = upper.sum(axis=1) > 0.5
-    estimate, scale = 0.5 * (lower + upper), np.maximum(lower.sum(axis=1), 0.4 * upper.sum(axis=1))
-    for i in range(2, terms):
+        pairs = both_exceed(beta[:, i, None], beta[:, :i], rho)
+        lower[:, i] = np.maximum(own[:, i] - pairs.sum(axis=1), 0.0)
+        upper[:, i] = own[:, i] - pairs.max(axis=1)
+    return lower, upper
+
+
+def _estimate_terms(normals: FloatArray, beta: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    """The middle of each term's bounds where they are close, and its integral elsewhere."""
+    count = beta.shape[1]
+    unlikely = upper.sum(axis=1) <= _LIKELY
+    allowed_error = PRECISION * np.maximum(lower.sum(axis=1), _SHARE_OF_DITLEVSEN_BOUND * upper.sum(axis=1))
+    terms = 0.5 * (lower + upper)
+    for i in range(2, count):  # the bounds on the first two are exact
         gap = upper[:, i] - lower[:, i]
-        wide = np.flatnonzero((gap > 2 * PRECISION * scale / terms) & ~likely)
-        if len(wide):
+        at = np.flatnonzero((gap > 2 * allowed_error / count) & unlikely)
+        if len(at):
             signs = np.append(-np.ones(i), 1.0)
-            term = Polyhedron.of(normals[wide, : i + 1] * signs[:, None], beta[wide, : i + 1] * signs, tilted=False)
-            value = term.probability(PRECISION * scale[wide] / np.sqrt(terms), gap[wide], seed=i)
-            estimate[wide, i] = np.clip(value, lower[wide, i], upper[wide, i])
-    least, most = lower.sum(axis=1), np.minimum(upper.sum(axis=1), 1.0)
-    index = np.where(beta[:, 0] > FARTHEST, given.min(axis=1), -special.ndtri(estimate.sum(axis=1)))
-    if likely.any():  # then the safe set is the one whose probability has to be accurate
-        safe = Polyhedron.of(-normals[likely], -beta[likely], tilted=True).probability(jump=1e-300)
-        ends = np.nan_to_num(-special.ndtri(np.stack([most, least])[:, likely]), nan=np.inf, neginf=-np.inf)
-        index[likely] = np.where(ends[1] > -5, np.clip(special.ndtri(safe), *ends), special.ndtri(safe))
-    return Union(index, special.ndtr(-given).T, np.minimum(least, most), most)
+            region = Polyhedron.of(normals[at, : i + 1] * signs[:, None], beta[at, : i + 1] * signs, tilted=False)
+            value = region.probability(allowed_error[at] / np.sqrt(count), jump=gap[at], seed=i)
+            terms[at, i] = np.clip(value, lower[at, i], upper[at, i])
+    return terms
 
 
-def _of_intersections(normals: Array, beta: Array, edges: Array) -> Union:
-    """pf = Σ P(event)·E[1/(the number of events that hold) | event]. The same points give the pairs' probabilities."""
-    size, count = len(beta), len(edges) - 1
-    parts = [slice(*edges[k : k + 2]) for k in range(count)]
-    shapes = [Polyhedron.of(normals[:, part], beta[:, part], tilted=True) for part in parts]
-    each = np.minimum([shape.probability(jump=1e-300) for shape in shapes], 1.0)
-    scale = np.maximum(each.max(axis=0), 0.3 * each.sum(axis=0))
-    terms, pairs = each.copy(), np.zeros((count, count, size))
-    for k, shape in enumerate(shapes if count > 1 else ()):
-        matters = np.flatnonzero(each[k] > 0.2 * PRECISION * scale / count)
-        if len(matters):
-            shares = _shares(shape, matters, normals, beta, edges, k, PRECISION * 1.5 * scale / np.sqrt(count), each[k])
-            terms[k, matters], pairs[k][:, matters] = each[k, matters] * shares[0], each[k, matters] * shares[1:]
-    rank = np.argsort(np.argsort(-each, axis=0), axis=0)
-    earlier = np.where(rank[None] < rank[:, None], pairs, 0.0)
-    lower = np.maximum(each - earlier.sum(axis=1), 0.0).sum(axis=0)
-    upper = np.minimum((each - earlier.max(axis=1)).sum(axis=0), 1.0)
-    lower = np.minimum(lower, upper)
-    return Union(-special.ndtri(np.clip(terms.sum(axis=0), lower, upper)), each, lower, upper)
+def _index_from_safe_set(normals: FloatArray, beta: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    index = special.ndtri(Polyhedron.of(-normals, -beta, tilted=True).probability(jump=_UNTIL_SEEN))
+    least, greatest = np.nan_to_num(-special.ndtri(np.stack([upper, lower])), nan=np.inf, neginf=-np.inf)
+    return np.where(greatest > _LEAST_BOUNDED_INDEX, np.clip(index, least, greatest), index)
 
 
-def _shares(
-    shape: Polyhedron, members: Array, normals: Array, beta: Array, edges: Array, k: int, allowed: Array, own: Array
-) -> Array:
-    """Given event k: the mean of 1/(the number of events that hold), then the probability of each event."""
-    rank, n = shape.rank, normals.shape[2]
+def _union_of_intersections(normals: FloatArray, beta: FloatArray, events: list[slice]) -> Union:
+    """`events` holds the planes of each event."""
+    count = len(events)
+    regions = [Polyhedron.of(normals[:, planes], beta[:, planes], tilted=True) for planes in events]
+    event_pf = np.minimum([region.probability(jump=_UNTIL_SEEN) for region in regions], 1.0)
+    allowed_error = PRECISION * np.maximum(event_pf.max(axis=0), _SHARE_OF_SIMPLE_BOUND * event_pf.sum(axis=0))
 
-    scores: dict[int, Array] = {}
+    terms = event_pf.copy()
+    pairs = np.zeros((count, count, len(beta)))
+    for k, region in enumerate(regions):
+        at = np.flatnonzero(event_pf[k] > _NEGLIGIBLE * allowed_error / count)
+        if count > 1 and len(at):
+            own = event_pf[k, at]
+            allowed_share = _OVERLAP_ERROR * allowed_error[at] / np.sqrt(count) / own
+            given_event = _Overlaps(normals, beta, events, k, region).means(at, allowed_share)
+            terms[k, at] = own * given_event[0]
+            pairs[k][:, at] = own * given_event[1:]
 
-    def outputs(some: Array, uniform: Array) -> Array:
-        at, points = members[some], uniform.shape[1]
-        if points not in scores:
-            scores[points] = special.ndtri(uniform[rank:]).astype(np.float32)
-        y, weight = shape.sample(at, uniform)
-        along = normals[at] @ shape.basis[at].swapaxes(1, 2)
-        across = (normals[at] - along @ shape.basis[at]).astype(np.float32)
-        inside = along.astype(np.float32) @ y.astype(np.float32) + across @ scores[points] >= beta[at, :, None].astype(
-            np.float32
-        )
-        holds = np.stack([inside[:, start:end].all(axis=1) for start, end in itertools.pairwise(edges)], axis=1).astype(
-            np.float32
-        )
-        holds[:, k] = 1.0
-        # Dividing by the weights' own mean takes their scatter out of the shares.
-        weight = by_scramble(np.nan_to_num(weight / weight.mean(axis=1, keepdims=True), nan=1.0).astype(np.float32))
-        parts = by_scramble(np.concatenate([1 / holds.sum(axis=1, keepdims=True), holds], axis=1))
-        return np.einsum("mosp,msp->mos", parts, weight).astype(float) / weight.shape[2]
+    lower, upper = _ditlevsen_bounds(event_pf, pairs)
+    return Union(-special.ndtri(np.clip(terms.sum(axis=0), lower, upper)), event_pf, lower, upper)
 
-    return integrate(outputs, rank + n, 2 * beta.shape[1], (allowed / own)[members], np.ones(len(members)), k).T
+
+def _ditlevsen_bounds(event_pf: FloatArray, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """With the likeliest event first. `pairs` is shaped (event, event, member)."""
+    rank = np.argsort(np.argsort(-event_pf, axis=0), axis=0)
+    with_earlier = np.where(rank[None] < rank[:, None], pairs, 0.0)
+    lower = np.maximum(event_pf - with_earlier.sum(axis=1), 0.0).sum(axis=0)
+    upper = np.minimum((event_pf - with_earlier.max(axis=1)).sum(axis=0), 1.0)
+    return np.minimum(lower, upper), upper
+
+
+@dataclass(frozen=True)
+class _Overlaps:
+    """Which events hold at points within event number `k`, whose polyhedron is `region`."""
+
+    normals: FloatArray
+    beta: FloatArray
+    events: list[slice]
+    k: int
+    region: Polyhedron
+
+    def means(self, members: IndexArray, allowed_error: FloatArray) -> FloatArray:
+        """Given event k: the mean of 1/(the number of events that hold), and then the probability of each event."""
+        rank = self.region.rank
+        free_by_count: dict[int, FloatArray] = {}
+
+        def weighted_means(some: IndexArray, uniform: FloatArray) -> FloatArray:
+            points = uniform.shape[1]
+            if points not in free_by_count:
+                free_by_count[points] = special.ndtri(uniform[rank:]).astype(np.float32)
+            y, weight = self.region.sample(members[some], uniform)
+            holds = self._holding(members[some], y, free_by_count[points])
+            outputs = by_replicate(np.concatenate([1 / holds.sum(axis=1, keepdims=True), holds], axis=1))
+            # Dividing by the weights' own mean takes their scatter out of the result.
+            relative = np.nan_to_num(weight / weight.mean(axis=1, keepdims=True), nan=1.0)
+            weight = by_replicate(relative.astype(np.float32))
+            return np.einsum("morp,mrp->mor", outputs, weight).astype(float) / weight.shape[2]
+
+        return integrate(
+            weighted_means,
+            dimension=rank + self.normals.shape[2],
+            numbers_a_point=2 * self.beta.shape[1],
+            allowed_error=allowed_error,
+            jump=np.ones(len(members)),
+            seed=self.k,
+        ).T
+
+    def _holding(self, members: IndexArray, y: FloatArray, free: FloatArray) -> FloatArray:
+        """1 or 0, shaped (member, event, point). The point is y in the region's basis, and `free` across it."""
+        normals = self.normals[members]
+        basis = self.region.basis[members]
+        along = normals @ basis.swapaxes(1, 2)
+        across = normals - along @ basis
+        # Single precision is enough to tell the side of a plane.
+        height = along.astype(np.float32) @ y.astype(np.float32) + across.astype(np.float32) @ free
+        beyond = height >= self.beta[members, :, None].astype(np.float32)
+        holds = np.stack([beyond[:, planes].all(axis=1) for planes in self.events], axis=1).astype(np.float32)
+        holds[:, self.k] = 1.0
+        return holds
