@@ -1,86 +1,153 @@
-"""A Gaussian process that stands in for a costly g."""
+"""A Gaussian process that stands in for a costly g.
+
+1. Standardise g's arguments, and replace g by asinh(g/scale), which is linear near g = 0 and logarithmic far from it.
+2. Fit a linear trend by least squares.
+3. Fit a squared-exponential and a Matérn 5/2 process to the residuals, and keep the likelier one.
+
+Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, MIT Press.
+"""
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayrel._errors import ModelError
-from bayrel._limit_states.limit_state import LimitState, Signature
-from bayrel._types import Array
+from bayrel._limit_states.limit_state import CallOptions, Extremes, LimitState, Signature
+from bayrel._types import FloatArray, IndexArray, NumericArray
 
+# All chosen, not derived. The kernels' settings are for standardised arguments and residuals.
+_SCALE_IN_MEDIANS = 3
+_LENGTH_BOUNDS = (0.1, 300)
+_VARIANCE_BOUNDS = (1e-2, 1e3)
+_FIRST_NOISE = 1e-5
+_NOISE_BOUNDS = (1e-8, 0.3)
 _POINTS_AT_ONCE = 2000
+# The share of its fitted range by which an argument may leave that range without a warning.
 _RANGE_SLACK = 0.05
+# These keep sinh, a quotient and a logarithm finite.
+_LARGEST_ASINH = 50
+_LEAST_BAND = 1e-12
+_LEAST_VARIANCE = 1e-30
 
 
-class Process:
-    """A linear trend plus a Gaussian process for asinh(g/scale), which is g near the surface and tame far from it.
+class GaussianProcess:
+    """The fit to the values `g` at the rows of `x`. An `earlier` fit gives its scale, and its kernels as a start."""
 
-    DesignPoints are rows. The kernels of an `earlier` fit are where the search for these starts.
-    """
-
-    def __init__(self, x: Array, g: Array, earlier: Process | None = None):
+    def __init__(self, x: FloatArray, g: FloatArray, earlier: GaussianProcess | None = None):
         try:
-            from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+            from sklearn.gaussian_process import GaussianProcessRegressor
         except ImportError as error:
             raise ImportError("br.surrogate needs scikit-learn. Install it, or bayrel's extra [surrogate].") from error
         self._varies = np.ptp(x, axis=0) > 0
-        self._centre, self._spread = x.mean(axis=0), x.std(axis=0)
-        self._scale: float = earlier._scale if earlier else 3 * np.median(np.abs(g)) or 1.0
-        z, y = self._standard(x), np.arcsinh(g / self._scale)
-        self._trend = np.linalg.lstsq(np.c_[np.ones(len(z)), z], y, rcond=None)[0]
-        lengths, noise = np.full(z.shape[1], 2 * np.sqrt(z.shape[1])), kernels.WhiteKernel(1e-5, (1e-8, 0.3))
-        shapes = kernels.RBF(lengths, (0.1, 300)), kernels.Matern(lengths, (0.1, 300), nu=2.5)
-        starts = (
-            [each.kernel_ for each in earlier._fits]
-            if earlier
-            else [kernels.ConstantKernel(1, (1e-2, 1e3)) * each + noise for each in shapes]
-        )
+        self._mean = x.mean(axis=0)
+        self._sd = x.std(axis=0)
+        self.scale: float = earlier.scale if earlier else float(_SCALE_IN_MEDIANS * np.median(np.abs(g))) or 1.0
+
+        z = self._standardise(x)
+        y = np.arcsinh(g / self.scale)
+        self._coefficients = np.linalg.lstsq(np.c_[np.ones(len(z)), z], y, rcond=None)[0]
+        residuals = y - self._trend(z)
+
+        starts = earlier.kernels if earlier else _first_kernels(z.shape[1])
         with warnings.catch_warnings(action="ignore"):  # a length at its bound only means that g hardly depends on it
-            self._fits: list[Any] = [
-                GaussianProcessRegressor(each, normalize_y=True).fit(z, y - self._linear(z)) for each in starts
-            ]
-        self._best = max(self._fits, key=lambda fit: fit.log_marginal_likelihood_value_)
+            fits = [GaussianProcessRegressor(kernel, normalize_y=True).fit(z, residuals) for kernel in starts]
+        self.kernels: list[Any] = [fit.kernel_ for fit in fits]
+        self._regressor = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
 
-    def _standard(self, x: Array) -> Array:
-        return (x - self._centre)[:, self._varies] / self._spread[self._varies]
+    def _standardise(self, x: FloatArray) -> FloatArray:
+        return (x - self._mean)[:, self._varies] / self._sd[self._varies]
 
-    def _linear(self, z: Array) -> Array:
-        return self._trend[0] + z @ self._trend[1:]
+    def _trend(self, z: FloatArray) -> FloatArray:
+        return self._coefficients[0] + z @ self._coefficients[1:]
 
-    def __call__(self, x: Array) -> Array:
-        z, result = self._standard(x), np.full(len(x), np.nan)
+    def __call__(self, x: FloatArray) -> FloatArray:
+        """The predicted g at each row."""
+        z = self._standardise(x)
+        y = np.full(len(x), np.nan)
         finite = np.flatnonzero(np.isfinite(z).all(axis=1))
-        for at in (finite[start : start + _POINTS_AT_ONCE] for start in range(0, len(finite), _POINTS_AT_ONCE)):
-            result[at] = self._linear(z[at]) + self._best.predict(z[at])
-        return self._scale * np.sinh(np.clip(result, -50, 50))
+        for start in range(0, len(finite), _POINTS_AT_ONCE):
+            rows = finite[start : start + _POINTS_AT_ONCE]
+            y[rows] = self._trend(z[rows]) + self._regressor.predict(z[rows])
+        return self.scale * np.sinh(np.clip(y, -_LARGEST_ASINH, _LARGEST_ASINH))
 
-    def most_telling(self, x: Array, count: int) -> Array:
+    def most_informative(self, x: FloatArray, count: int) -> IndexArray:
         """The rows where the process is least sure near its zero, each chosen as if the earlier ones were known."""
-        z = self._standard(x)
-        mean, covariance = self._best.predict(z, return_cov=True)
-        mean, chosen = mean + self._linear(z), list[int]()
-        band = np.median(np.abs(mean)) ** 2 + 1e-12
+        z = self._standardise(x)
+        residuals, covariance = self._regressor.predict(z, return_cov=True)
+        mean = residuals + self._trend(z)
+        band = np.median(np.abs(mean)) ** 2 + _LEAST_BAND
+        chosen: list[int] = []
         for _ in range(min(count, len(x))):
-            variance = np.maximum(np.diag(covariance), 1e-30)
+            variance = np.maximum(np.diag(covariance), _LEAST_VARIANCE)
             score = np.log(variance) - mean**2 / (variance + band)
             score[chosen] = -np.inf
-            chosen.append(at := int(np.argmax(score)))
-            covariance = covariance - np.outer(covariance[at], covariance[at]) / variance[at]
+            best = int(np.argmax(score))
+            chosen.append(best)
+            # The covariance given g at that row, which does not depend on the value there.
+            covariance = covariance - np.outer(covariance[best], covariance[best]) / variance[best]
         return np.array(chosen)
 
 
-def as_rows(arguments: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]]) -> Array:
-    batch = np.broadcast_shapes(*(np.shape(arguments[name])[len(shape) :] for name, shape in shapes.items()))
-    spread = [
-        np.broadcast_to(arguments[name], shape + batch).reshape(-1, int(np.prod(batch)))
-        for name, shape in shapes.items()
-    ]
-    return np.concatenate(spread, dtype=float).T
+def _first_kernels(dimension: int) -> list[Any]:
+    from sklearn.gaussian_process import kernels
+
+    lengths = np.full(dimension, 2 * np.sqrt(dimension))
+    noise = kernels.WhiteKernel(_FIRST_NOISE, _NOISE_BOUNDS)
+    correlations = [kernels.RBF(lengths, _LENGTH_BOUNDS), kernels.Matern(lengths, _LENGTH_BOUNDS, nu=2.5)]
+    return [kernels.ConstantKernel(1, _VARIANCE_BOUNDS) * correlation + noise for correlation in correlations]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The arguments of g for which a surrogate is fitted.
+
+    Attributes:
+        shapes: The shape of each argument at one point.
+        extremes: The likely values of each, with the axes (least and greatest, element, member).
+    """
+
+    shapes: Mapping[str, tuple[int, ...]]
+    extremes: Mapping[str, NumericArray]
+
+    def spans(self, name: str) -> NumericArray:
+        """The length of each element's range."""
+        return np.ptp(self.extremes[name], axis=(0, 2))
+
+    @property
+    def dimension(self) -> int:
+        """How many numbers vary."""
+        return sum(int(np.sum(self.spans(name) > 0)) for name in self.extremes)
+
+    def as_rows(self, arguments: Mapping[str, NumericArray]) -> FloatArray:
+        """One row for each point, and one column for each element of each argument."""
+        batch = np.broadcast_shapes(*(np.shape(arguments[name])[len(shape) :] for name, shape in self.shapes.items()))
+        columns = [
+            np.broadcast_to(arguments[name], shape + batch).reshape(-1, math.prod(batch))
+            for name, shape in self.shapes.items()
+        ]
+        return np.concatenate(columns, dtype=float).T
+
+    def check_constants(self, arguments: Mapping[str, NumericArray]) -> None:
+        """Refuse another value for an argument that did not vary in the fit."""
+        for name, extremes in self.extremes.items():
+            if self.spans(name).any():
+                continue
+            fitted_at = extremes[0, :, 0].reshape(self.shapes[name])
+            if np.any(np.transpose(arguments[name]) != fitted_at.T):
+                raise ModelError(
+                    f"The surrogate knows g at one value of {name!r} only. Fit it to inputs that sweep over it."
+                )
+
+    def covers(self, name: str, extremes: NumericArray) -> bool:
+        least, greatest = self.extremes[name]
+        slack = _RANGE_SLACK * self.spans(name)[:, None]
+        return not np.any((extremes[0] < least - slack) | (extremes[1] > greatest + slack))
 
 
 class Surrogate(LimitState):
@@ -92,37 +159,48 @@ class Surrogate(LimitState):
         rms_error: The root mean square of those errors.
     """
 
-    def __init__(self, process: Process, shapes: Mapping[str, tuple[int, ...]], extremes: Mapping[str, Array]):
-        def g(**arguments: Array) -> Array:
-            for fixed, ends in extremes.items():
-                if not np.ptp(ends, axis=(0, 2)).any() and np.any(
-                    np.transpose(arguments[fixed]) != ends[0, :, 0].reshape(shapes[fixed]).T
-                ):
-                    raise ModelError(
-                        f"The surrogate knows g at one value of {fixed!r} only. Fit it to inputs that sweep over it."
-                    )
-            name, shape = next(iter(shapes.items()))
-            values = process(as_rows(arguments, shapes))
-            return values if len(values) > 1 or np.ndim(arguments[name]) > len(shape) else values[0]
+    def __init__(
+        self,
+        process: GaussianProcess,
+        domain: Domain,
+        *,
+        n_calls: int = 0,
+        errors: FloatArray | None = None,
+        warnings: Sequence[str] = (),
+    ):
+        """`errors` are those of the check. The `warnings` are repeated by every analysis that uses the surrogate."""
+        self.n_calls = n_calls
+        self.error = np.nan
+        self.rms_error = np.nan
+        if errors is not None and len(errors):
+            self.error = float(errors.max())
+            self.rms_error = float(np.sqrt(np.mean(errors**2)))
+        self._domain = domain
+        self._warnings = tuple(warnings)
+        signature = Signature.requiring(domain.shapes)
+        self._options = CallOptions(_predictor(process, domain), signature, vectorized=True, review=self._review)
 
-        super().__init__(g, vectorized=True)
-        self._options = replace(self._options, review=self._review)
-        self._signature, self._extremes = Signature(tuple(shapes), (), (), open=False), extremes
-        self.n_calls, self.error, self.rms_error = 0, np.nan, np.nan
-        self._notes: list[str] = []
-
-    def _review(self, extremes: Callable[[], Mapping[str, Array]]) -> tuple[list[str], list[str]]:
-        notes = list(self._notes)
-        for name, now in extremes().items():
-            then = self._extremes[name]
-            slack = _RANGE_SLACK * np.ptp(then, axis=(0, 2))[:, None]
-            if np.any((now[0] < then[0] - slack) | (now[1] > then[1] + slack)):
-                notes.append(
-                    f"The surrogate was fitted for another range of {name!r}, so its check does not hold. Fit it again."
-                )
-        return notes, [
-            f"g is a surrogate from {self.n_calls} true calls, and missed β by up to {self.error:.2g} in its check."
+    def _review(self, extremes: Extremes) -> tuple[list[str], list[str]]:
+        out_of_range = [
+            f"The surrogate was fitted for another range of {name!r}, so its check does not hold. Fit it again."
+            for name, values in extremes().items()
+            if not self._domain.covers(name, values)
         ]
+        note = f"g is a surrogate from {self.n_calls} true calls, and missed β by up to {self.error:.2g} in its check."
+        return [*self._warnings, *out_of_range], [note]
 
     def __repr__(self) -> str:
         return f"Surrogate(n_calls={self.n_calls}, error={self.error:.2g}, rms_error={self.rms_error:.2g})"
+
+
+def _predictor(process: GaussianProcess, domain: Domain) -> Callable[..., FloatArray]:
+    """The process as a function of g's arguments."""
+
+    def g(**arguments: NumericArray) -> FloatArray:
+        domain.check_constants(arguments)
+        values = process(domain.as_rows(arguments))
+        name, shape = next(iter(domain.shapes.items()))
+        is_batch = len(values) > 1 or np.ndim(arguments[name]) > len(shape)
+        return values if is_batch else values[0]
+
+    return g

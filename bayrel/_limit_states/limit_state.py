@@ -2,15 +2,15 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayrel._errors import ModelError, check_positive
-from bayrel._types import Array
+from bayrel._types import NumericArray
 
 # Gives the least and the greatest value that each argument of g is likely to take.
-Extremes = Callable[[], Mapping[str, Array]]
+Extremes = Callable[[], Mapping[str, NumericArray]]
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,16 @@ class Signature:
             open=is_open,
         )
 
+    @classmethod
+    def requiring(cls, names: Iterable[str]) -> "Signature":
+        """That of a function which takes exactly these names, by keyword."""
+        return cls(required=tuple(names), optional=(), positional=(), open=False)
 
-def _nothing_to_say(extremes: Extremes) -> tuple[list[str], list[str]]:
+    def takes(self, name: str) -> bool:
+        return self.open or name in self.required or name in self.optional
+
+
+def _no_review(extremes: Extremes) -> tuple[list[str], list[str]]:
     return [], []
 
 
@@ -61,7 +69,11 @@ class CallOptions:
     cache: str | os.PathLike[str] | None = None
     timeout: float | None = None
     version: str | None = None
-    review: Callable[[Extremes], tuple[list[str], list[str]]] = _nothing_to_say
+    review: Callable[[Extremes], tuple[list[str], list[str]]] = _no_review
+
+    @property
+    def is_costly(self) -> bool:
+        return self.executor is not None or self.cache is not None or self.timeout is not None
 
 
 class LimitState:
@@ -77,6 +89,12 @@ class LimitState:
         timeout: The seconds after which a call is abandoned. It is not killed, so give an external program its own.
         version: A label that is part of the cache's key. Change it when g changes in a way that its code and the
             values it refers to do not show, such as a new release of an external program.
+
+    Examples:
+        >>> inputs = br.Inputs({"R": br.Normal(mean=25, sd=4), "S": br.Normal(mean=10, sd=3)})
+        >>> g = br.LimitState(lambda R, S: R - S, gradient=lambda R, S: {"R": 1, "S": -1})
+        >>> round(float(br.form(g, inputs)["beta"]), 3)
+        3.0
     """
 
     def __init__(
@@ -101,9 +119,9 @@ class LimitState:
             raise ModelError(f"cache is {cache!r:.60}. Give a file's name, such as 'calls.sqlite'.")
         if timeout is not None:
             check_positive("timeout", timeout)
-        if vectorized is None and not (executor is None and cache is None and timeout is None):
-            vectorized = False
         self._options = CallOptions(g, Signature.of(g), vectorized, gradient, executor, cache, timeout, version)
+        if vectorized is None and self._options.is_costly:
+            self._options = replace(self._options, vectorized=False)  # a probe would spend calls
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._options.function(*args, **kwargs)

@@ -3,78 +3,94 @@
 import hashlib
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from bayrel._errors import ModelError
-from bayrel._limit_states.evaluation.calling import count
-from bayrel._types import Array
+from bayrel._limit_states.evaluation.calling import Arguments, count_points
+from bayrel._types import FloatArray, IndexArray
 
 FORMAT = 1
-_APPLICATION = int.from_bytes(b"BYRL")
-_WAIT_FOR_OTHERS = 60
+# Both are part of the format. SQLite keeps the application's id in the file's header.
+_APPLICATION_ID = int.from_bytes(b"BYRL")
+_KEY_BYTES = 20
+# How long to wait while another run writes to the same file.
+_LOCK_SECONDS = 60
 
 
 class Cache:
-    """Calls that raised or timed out are not kept, as they may succeed another time."""
+    """The stored calls of one g. Calls that raised or timed out are not kept, as they may succeed another time."""
 
     def __init__(self, path: str | os.PathLike[str], fingerprint: bytes):
-        self._path, self._fingerprint = Path(path).expanduser().resolve(), fingerprint
-        with self._open() as database:
+        self._path = Path(path).expanduser().resolve()
+        self._fingerprint = fingerprint
+        with self._transaction() as database:
             database.execute("BEGIN IMMEDIATE")
-            application, version, tables = (
-                database.execute(query).fetchone()[0]
-                for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
-            )
-            if not tables and not application:
-                database.execute(
-                    "CREATE TABLE calls (g BLOB, arguments BLOB, value REAL, PRIMARY KEY (g, arguments)) WITHOUT ROWID"
-                )
-                database.execute(f"PRAGMA application_id = {_APPLICATION}")
-                database.execute(f"PRAGMA user_version = {FORMAT}")
-            elif application != _APPLICATION:
-                raise ModelError(f"{path} is some other database, and is left as it is. Give cache= a new file's name.")
-            elif version > FORMAT:
-                raise ModelError(
-                    f"{path} has format {version}, and this bayrel reads up to {FORMAT}. Upgrade to a newer version."
-                )
+            _create_or_check(database, path)
 
     @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
-        """One transaction, so that a killed run leaves the file whole."""
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        """All or nothing, so that a killed run leaves the file whole."""
         try:
-            with closing(sqlite3.connect(self._path, timeout=_WAIT_FOR_OTHERS)) as database, database:
+            with closing(sqlite3.connect(self._path, timeout=_LOCK_SECONDS)) as database, database:
                 yield database
         except sqlite3.Error as error:
             raise ModelError(
                 f"The cache {self._path} cannot be used ({error}). Give another file, in a folder that exists."
             ) from error
 
-    def keys(self, arguments: Mapping[str, Array]) -> list[bytes]:
-        names, size = sorted(arguments), count(arguments)
+    def keys(self, arguments: Arguments) -> list[bytes]:
+        """For each point, a digest of its arguments' names, shapes and values."""
+        names = sorted(arguments)
+        size = count_points(arguments)
         layout = repr([(name, arguments[name].shape[:-1]) for name in names]).encode()
-        rows = np.concatenate([arguments[name].reshape(-1, size) for name in names], dtype="<f8").T + 0.0
-        return [hashlib.sha256(layout + row.tobytes()).digest()[:20] for row in rows]
+        columns = np.concatenate([arguments[name].reshape(-1, size) for name in names], dtype="<f8")
+        rows = columns.T + 0.0  # turns −0.0 into 0.0
+        return [hashlib.sha256(layout + row.tobytes()).digest()[:_KEY_BYTES] for row in rows]
 
-    def fill(self, keys: Sequence[bytes], values: Array) -> tuple[Array, Array]:
-        """Put known values in. Returns the distinct points still to evaluate, and for each point the first like it."""
-        first: dict[bytes, int] = {}
-        sources, wanted = np.array([first.setdefault(key, at) for at, key in enumerate(keys)], dtype=int), []
-        with self._open() as database:
-            for key, at in first.items():
-                row = database.execute(
-                    "SELECT value FROM calls WHERE g = ? AND arguments = ?", (self._fingerprint, key)
-                ).fetchone()
+    def fill(self, keys: Sequence[bytes], values: FloatArray) -> tuple[IndexArray, IndexArray]:
+        """Put the stored values into `values`, at the first point that has each key.
+
+        Returns:
+            The distinct points still to evaluate, and for each point the first one equal to it.
+        """
+        first_with_key: dict[bytes, int] = {}
+        first_equal = [first_with_key.setdefault(key, index) for index, key in enumerate(keys)]
+        missing = []
+        query = "SELECT value FROM calls WHERE g = ? AND arguments = ?"
+        with self._transaction() as database:
+            for key, index in first_with_key.items():
+                row = database.execute(query, (self._fingerprint, key)).fetchone()
                 if row is None:
-                    wanted.append(at)
+                    missing.append(index)
                 else:
-                    values[at] = np.nan if row[0] is None else row[0]
-        return np.array(wanted, dtype=int), sources
+                    values[index] = np.nan if row[0] is None else row[0]  # SQLite stores NaN as NULL
+        return np.array(missing, dtype=int), np.array(first_equal, dtype=int)
 
     def store(self, finished: Sequence[tuple[bytes, float]]) -> None:
-        with self._open() as database:
-            rows = [(self._fingerprint, key, float(value)) for key, value in finished]
+        """Keep these pairs of a key and a value."""
+        rows = [(self._fingerprint, key, float(value)) for key, value in finished]
+        with self._transaction() as database:
             database.executemany("INSERT OR REPLACE INTO calls VALUES (?, ?, ?)", rows)
+
+
+def _create_or_check(database: sqlite3.Connection, path: str | os.PathLike[str]) -> None:
+    """Make the table in an empty file. Refuse a file that is not a cache, or is of a newer format."""
+    (application,) = database.execute("PRAGMA application_id").fetchone()
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    if not tables and not application:
+        database.execute(
+            "CREATE TABLE calls (g BLOB, arguments BLOB, value REAL, PRIMARY KEY (g, arguments)) WITHOUT ROWID"
+        )
+        database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {FORMAT}")
+    elif application != _APPLICATION_ID:
+        raise ModelError(f"{path} is some other database, and is left as it is. Give cache= a new file's name.")
+    elif version > FORMAT:
+        raise ModelError(
+            f"{path} has format {version}, and this bayrel reads up to {FORMAT}. Upgrade to a newer version."
+        )

@@ -1,4 +1,12 @@
-"""A limit state evaluated at many points, in whichever way it can be called."""
+"""A limit state evaluated at many points, in whichever way it can be called.
+
+A cheap g is called directly: once for all points if it takes arrays, and otherwise point by point. A costly g, which
+has a cache, an executor or a timeout, goes through these steps:
+
+1. Look the points up in the cache.
+2. Split the missing ones into jobs, and run them on the executor.
+3. Store each job's values as it finishes, so that an interrupted run can resume.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,83 +17,137 @@ import numpy as np
 from bayrel._errors import ModelError
 from bayrel._limit_states.evaluation.cache import Cache
 from bayrel._limit_states.evaluation.calling import (
+    Arguments,
     ByName,
-    ScalarCall,
-    as_batch,
-    as_value,
+    CallError,
+    Evaluation,
     as_values,
-    count,
+    call_pointwise,
+    call_vectorized,
+    copy_points,
+    count_points,
     describe,
-    one_by_one,
-    point,
 )
-from bayrel._limit_states.evaluation.executors import spread
+from bayrel._limit_states.evaluation.executors import Finished, map_jobs
 from bayrel._limit_states.evaluation.fingerprint import fingerprint
 from bayrel._limit_states.limit_state import CallOptions, Signature
-from bayrel._types import Array
+from bayrel._types import FloatArray, IndexArray
 
-# Batched and single calls may round differently, most of all in single precision.
-_AGREEMENT = 1e-6
-_BATCHES_A_STEP = 32
+# Batched and single calls may round differently, most of all in single precision. Chosen: they agree if they differ
+# by less than a share of the largest |g| and a share of their own value, plus the rounding of double precision.
+_SHARE_OF_LARGEST = 1e-6
+_SHARE_OF_OWN = 1e-3
+_ROUNDING = 1e-12
+# Chosen: a costly g that takes arrays gets the points of one step in at most this many jobs.
+_MOST_VECTORIZED_JOBS = 32
 
 
 class Evaluator:
-    """Lives for one analysis. Calling it gives g at each point, and the message of each point that raised."""
+    """Calls one limit state for the length of one analysis.
+
+    Attributes:
+        names: The inputs that g takes.
+        title: What messages call g.
+        notes: The warnings so far, for the analysis to show.
+        vectorized: Whether g takes arrays. None until `probe` has found out.
+        on_progress: Called after each point or job.
+    """
 
     def __init__(self, options: CallOptions, names: Sequence[str], title: str = "g"):
-        self.names, self.title = tuple(names), title
+        self.names = tuple(names)
+        self.title = title
         self.notes: list[str] = []
-        self.vectorized, self.review = options.vectorized, options.review
+        self.vectorized = options.vectorized
+        self.review = options.review
         self.has_gradient = options.gradient is not None
-        self._options = options
-        self._call = ByName(options.function, options.signature.positional)
-        self._may_change_arguments = True
         self.on_progress: Callable[[], None] = lambda: None
+        self._options = options
+        self._g = ByName(options.function, options.signature.positional)
+        self._may_change_arguments = True
         self._cache = None
         if options.cache is not None:
             self._cache = Cache(options.cache, fingerprint(options.function, options.version, self.notes))
 
-    def probe(self, arguments: Mapping[str, Array]) -> Array:
-        """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the values."""
-        size = count(arguments)
-        singles, raised = np.full(size, np.nan), []
-        for at in range(size):
-            try:
-                singles[at] = self._single(point(arguments, at))
-            except ModelError:
-                raise
-            except Exception as error:
-                raised.append(error)
-        given = point(arguments, slice(None))
+    def __call__(self, arguments: Arguments) -> Evaluation:
+        """g at each point, and a `CallError` for each point that raised."""
+        if self._options.is_costly:
+            return self._evaluate_costly(arguments)
+        if self.vectorized:
+            return call_vectorized(self._g, arguments, copy=self._may_change_arguments)
+        return call_pointwise(self._at_point, arguments, self.on_progress)
+
+    def _at_point(self, arguments: Mapping[str, Any]) -> float:
         try:
-            batched = as_values(self._call(given))
+            return self._g.at_point(arguments)
+        except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
+            if self._options.vectorized is not None:
+                raise
+            # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
+            return self._g.at_point({name: np.array(value)[..., None] for name, value in arguments.items()})
+
+    def _evaluate_costly(self, arguments: Arguments) -> Evaluation:
+        values = np.full(count_points(arguments), np.nan)
+        missing: IndexArray = np.arange(len(values))
+        first_equal = missing
+        if self._cache is not None:
+            keys = self._cache.keys(arguments)
+            missing, first_equal = self._cache.fill(keys, values)
+
+        errors: dict[int, CallError] = {}
+        groups = self._split_into_jobs(missing)
+        for position, finished in self._run([copy_points(arguments, group) for group in groups]):
+            group = groups[position]
+            values[group] = finished.values
+            errors |= {int(group[index]): error for index, error in finished.errors.items()}
+            if self._cache is not None:
+                self._cache.store([(keys[index], values[index]) for index in group if index not in errors])
+            self.on_progress()
+
+        errors = {index: errors[first] for index, first in enumerate(first_equal.tolist()) if first in errors}
+        return Evaluation(values[first_equal], errors)
+
+    def _split_into_jobs(self, points: IndexArray) -> list[IndexArray]:
+        jobs = min(len(points), _MOST_VECTORIZED_JOBS) if self.vectorized else len(points)
+        return np.array_split(points, jobs) if jobs else []
+
+    def _run(self, jobs: Sequence[Arguments]) -> Finished:
+        evaluate = partial(call_vectorized, self._g) if self.vectorized else partial(call_pointwise, self._g.at_point)
+        return map_jobs(evaluate, jobs, self._options.executor, self._options.timeout, self.notes)
+
+    def probe(self, arguments: Arguments) -> FloatArray:
+        """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the single values."""
+        singles, raised = self._try_each_point(arguments)
+        given = copy_points(arguments, slice(None))
+        try:
+            batched = as_values(self._g(given)).ravel()
         except Exception as error:
-            if len(raised) == size:
-                message = (
+            if len(raised) == len(singles):
+                raise ModelError(
                     f"{self.title} raised at every point tried ({describe(raised[0])}). Check it at the mean values."
-                )
-                raise ModelError(message) from raised[0]
+                ) from raised[0]
             self._go_pointwise(f"cannot take arrays ({describe(error)})")
             return singles
-        scale = np.max(np.abs(singles[np.isfinite(singles)]), initial=0.0)
-        tolerance = _AGREEMENT * np.minimum(scale, 1e3 * np.abs(singles)) + 1e-12 * scale
-        if batched.size == size and np.all(_agree(batched.ravel(), singles, tolerance)):
+        if _agree(batched, singles):
             self.vectorized = True
             self._may_change_arguments = not all(np.array_equal(given[name], arguments[name]) for name in given)
-        elif batched.size == 1 and np.all(singles == batched.ravel()):
+        elif batched.size == 1 and np.all(singles == batched):
             self.vectorized = False  # constant here, perhaps not elsewhere
         else:
             self._go_pointwise("gives other values for a batch than for its points one by one")
         return singles
 
-    def _single(self, arguments: Mapping[str, Array]) -> float:
-        try:
-            return as_value(self._call(arguments))
-        except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
-            if self._options.vectorized is not None:
+    def _try_each_point(self, arguments: Arguments) -> tuple[FloatArray, list[Exception]]:
+        """Unlike `call_pointwise` it keeps the exceptions, so that the user can be shown a traceback."""
+        values = np.full(count_points(arguments), np.nan)
+        raised = []
+        for index in range(len(values)):
+            try:
+                values[index] = self._at_point(copy_points(arguments, index))
+            except ModelError:
                 raise
-            # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
-            return as_value(self._call({name: np.array(value)[..., None] for name, value in arguments.items()}))
+            except Exception as error:
+                raised.append(error)
+        return values, raised
 
     def _go_pointwise(self, reason: str) -> None:
         self.vectorized = False
@@ -94,55 +156,42 @@ class Evaluator:
             "functions (np.exp, np.where, np.maximum), or wrap it in br.LimitState(g, vectorized=False)."
         )
 
-    def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        if self._cache is None and self._options.executor is None and self._options.timeout is None:
-            if self.vectorized:
-                return as_batch(self._call, arguments, copied=self._may_change_arguments)
-            return one_by_one(self._single, arguments, self.on_progress)
-        values, messages = np.full(count(arguments), np.nan), dict[int, str]()
-        wanted = first = np.arange(len(values))
-        if self._cache is not None:
-            keys = self._cache.keys(arguments)
-            wanted, first = self._cache.fill(keys, values)
-        groups = (
-            np.array_split(wanted, min(len(wanted), _BATCHES_A_STEP) if self.vectorized else len(wanted))
-            if len(wanted)
-            else []
-        )
-        job = partial(as_batch, self._call) if self.vectorized else partial(one_by_one, ScalarCall(self._call))
-        jobs = [point(arguments, group) for group in groups]
-        for at, (own, raised) in spread(job, jobs, self._options.executor, self._options.timeout, self.notes):
-            values[groups[at]] = own
-            messages |= {int(groups[at][place]): message for place, message in raised.items()}
-            if self._cache is not None:
-                self._cache.store([(keys[each], values[each]) for each in groups[at] if each not in messages])
-            self.on_progress()
-        return values[first], {at: messages[source] for at, source in enumerate(first.tolist()) if source in messages}
-
-    def gradient(self, arguments: Mapping[str, Array], wanted: Sequence[str], defined: Array) -> dict[str, Array]:
+    def gradient(self, arguments: Arguments, wanted: Sequence[str], defined: IndexArray) -> dict[str, FloatArray]:
         """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""
         function = self._options.gradient
         assert function is not None
         signature = Signature.of(function)
-        taken = [name for name in self.names if signature.open or name in signature.required + signature.optional]
         call = ByName(function, signature.positional)
-        result = {name: np.full(arguments[name].shape, np.nan) for name in wanted}
-        for at in [defined] if self.vectorized and len(defined) else defined:
-            derivatives = self._by_name(call(point({name: arguments[name] for name in taken}, at)), wanted)
+        taken = {name: arguments[name] for name in self.names if signature.takes(name)}
+        selections = [defined] if self.vectorized and len(defined) else list(defined)
+
+        gradient = {name: np.full(arguments[name].shape, np.nan) for name in wanted}
+        for points in selections:
+            derivatives = _derivatives_by_name(call(copy_points(taken, points)), self.names, wanted)
             for name in wanted:
-                result[name][..., at] = derivatives[name]
-        return result
-
-    def _by_name(self, returned: Any, wanted: Sequence[str]) -> Mapping[str, Array]:
-        if isinstance(returned, Mapping):
-            if set(wanted) <= set(returned):
-                return returned
-        elif len(wanted) == 1 and not isinstance(returned, list | tuple):
-            return {wanted[0]: returned}
-        elif isinstance(returned, list | tuple | np.ndarray) and len(returned) in (len(self.names), len(wanted)):
-            return dict(zip(self.names if len(returned) == len(self.names) else wanted, returned, strict=True))
-        raise ModelError(f"gradient returned {returned!r:.60}. Return a derivative for each of {', '.join(wanted)}.")
+                gradient[name][..., points] = derivatives[name]
+        return gradient
 
 
-def _agree(first: Array, second: Array, tolerance: Array) -> Array:
-    return (first == second) | (np.abs(first - second) <= tolerance) | (np.isnan(first) & np.isnan(second))
+def _derivatives_by_name(returned: Any, names: Sequence[str], wanted: Sequence[str]) -> Mapping[str, Any]:
+    """A gradient may return a mapping, a lone derivative, or one for each of g's `names` or of the `wanted` ones."""
+    if isinstance(returned, Mapping):
+        if set(wanted) <= set(returned):
+            return returned
+    elif len(wanted) == 1 and not isinstance(returned, list | tuple):
+        return {wanted[0]: returned}
+    elif isinstance(returned, list | tuple | np.ndarray):
+        for order in (names, wanted):
+            if len(returned) == len(order):
+                return dict(zip(order, returned, strict=True))
+    raise ModelError(f"gradient returned {returned!r:.60}. Return a derivative for each of {', '.join(wanted)}.")
+
+
+def _agree(batched: FloatArray, singles: FloatArray) -> bool:
+    if batched.size != singles.size:
+        return False
+    largest = np.max(np.abs(singles[np.isfinite(singles)]), initial=0.0)
+    tolerance = np.minimum(_SHARE_OF_LARGEST * largest, _SHARE_OF_OWN * np.abs(singles)) + _ROUNDING * largest
+    close = (batched == singles) | (np.abs(batched - singles) <= tolerance)
+    both_undefined = np.isnan(batched) & np.isnan(singles)
+    return bool(np.all(close | both_undefined))

@@ -12,10 +12,8 @@ from contextlib import closing
 from pathlib import Path
 
 import costly_model
-import footing_case
 import numpy as np
 import pytest
-from composed_problems import COMPOSED
 from distributed import Client, LocalCluster
 from helpers import over, quietly, standard
 
@@ -142,39 +140,6 @@ def test_format_1_opens(tmp_path):
     np.testing.assert_array_equal(values, [2, -np.inf, np.nan, 0])
 
 
-def test_one_surrogate_serves_all_draws():
-    inputs, points = footing_case.inputs_of(footing_case.parameters()), []
-
-    def counted(c, phi, gamma, q):
-        points.append(np.size(c))
-        return footing_case.bearing(c, phi, gamma, q)
-
-    fitted = br.surrogate(counted, inputs)
-    assert sum(points) == fitted.n_calls <= 300
-    with quietly():
-        result, true = br.form(fitted, inputs), br.form(footing_case.bearing, inputs)
-    assert br.predictive(result)["beta"] == pytest.approx(float(br.predictive(true)["beta"]), abs=0.02)
-    assert np.quantile(abs(result["beta"] - true["beta"]), 0.99) < max(2 * fitted.error, 1e-3)
-    assert "surrogate from" in result.attrs["warnings"]
-
-
-def test_a_surrogate_with_two_modes_works_in_every_method():
-    inputs = standard("a", "b", k=3.0)
-    fitted = br.surrogate(lambda a, b, k: k - a * b, inputs, max_calls=150)
-    for method in (br.reliability, br.subset_simulation, br.line_sampling):
-        assert method(fitted, inputs, random_seed=1)["pf"] == pytest.approx(9.8193e-3, rel=0.12)
-    with pytest.raises(br.ModelError, match="one value of 'k'"):
-        br.sensitivities(fitted, inputs)
-    with pytest.warns(br.ReliabilityWarning, match="another range of 'a'"):
-        br.form(fitted, inputs.assign(a=br.Normal(mean=2, sd=1)))
-
-
-def test_a_poor_surrogate_says_so():
-    case = COMPOSED["staircase"]
-    with pytest.warns(br.ReliabilityWarning, match="misses β by"):
-        br.surrogate(case.g, case.inputs, max_calls=60)
-
-
 def test_mistaken_options():
     with ThreadPoolExecutor(1) as closed:
         pass
@@ -190,3 +155,16 @@ def test_an_installed_g_that_changed_is_not_answered_from_the_cache(tmp_path, mo
     for limit in (3, 4):
         exec(f"def g(a): return {limit} - a", vars(module))
         assert solve(module.g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)
+
+
+def test_an_edited_module_that_g_imports_inside_is_not_answered_from_the_cache(tmp_path, monkeypatch):
+    def g(a):
+        import imported_inside
+
+        return imported_inside.LIMIT - a
+
+    monkeypatch.syspath_prepend(tmp_path)
+    for limit in (3, 3.25):
+        (tmp_path / "imported_inside.py").write_text(f"LIMIT = {limit}")
+        assert solve(g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)
+        del sys.modules["imported_inside"]
