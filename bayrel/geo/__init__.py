@@ -6,16 +6,17 @@ from bayrel.geo._io.table import read_table
 from bayrel.geo._limit_states.foundations import (
     axial_pile,
     drained_bearing,
-    gravity_wall,
     settlement,
     undrained_bearing,
 )
 from bayrel.geo._limit_states.slopes import CircularSlope, infinite_slope
+from bayrel.geo._limit_states.walls import gravity_wall
 from bayrel.geo._models.characteristic import characteristic_value
 from bayrel.geo._models.maxima import maxima_model
 from bayrel.geo._models.soil import model_factor_model, pooled_model, property_model, strength_model, trend_model
 from bayrel.geo._models.sounding import sounding_model
-from bayrel.geo._spatial.autocorrelation import averaged, correlation, variance_reduction
+from bayrel.geo._spatial.autocorrelation import correlation, variance_reduction
+from bayrel.geo._spatial.averaging import averaged
 from bayrel.geo._spatial.random_field import RandomField
 
 __all__ = [

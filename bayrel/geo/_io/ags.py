@@ -1,4 +1,7 @@
-"""AGS4, the exchange format for ground investigations."""
+"""AGS4, the exchange format for ground investigations.
+
+A file is a series of groups. Each has a GROUP row, a HEADING row, and then UNIT, TYPE and DATA rows.
+"""
 
 import os
 import re
@@ -6,85 +9,133 @@ import re
 import pandas as pd
 
 from bayrel._errors import ModelError, warn
-from bayrel.geo._io.columns import frame_of
-from bayrel.geo._io.text import Row, decode, read_bytes, split
+from bayrel.geo._io.columns import typed_table, usual_decimal
+from bayrel.geo._io.text import Row, decode, read_bytes, split_rows
 
-_NUMERIC_TYPE = re.compile(r"\d+(DP|SF|SCI)|U|MC")
+# It captures the separator, which a spreadsheet may have changed.
+_GROUP_ROW = re.compile(r'(?m)^ *"?GROUP"? *([,;\t])')
+_DATA_ROW = re.compile(r'(?m)^"?DATA\b')
 _DESCRIPTORS = ("HEADING", "UNIT", "TYPE", "DATA")
+# Decimal places, significant figures, scientific notation, a free format, and moisture content.
+_NUMERIC_TYPE = re.compile(r"\d+(DP|SF|SCI)|U|MC")
 
 
 def read_ags(path: str | os.PathLike[str], *, encoding: str | None = None) -> dict[str, pd.DataFrame]:
-    """Every group of an AGS4 file of up to 50 MB, with numbers typed.
+    r"""Every group of an AGS4 file of up to 50 MB, with numbers typed.
 
-    Each table's `attrs` hold its `units` and `types` by heading. Censored values are as in `read_table`.
+    Args:
+        path: The file.
+        encoding: Such as `"cp1250"`. It is needed only where a message asks for it.
+
+    Returns:
+        A table for each group, whose `attrs` hold its `units` and `types` by heading. Censored values are as in
+        `read_table`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> rows = ['"GROUP","IVAN"', '"HEADING","LOCA_ID","IVAN_IVAN"', '"UNIT","","kPa"', '"DATA","BH1","42"']
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "site.ags")
+        ...     _ = path.write_text("\n".join(rows))
+        ...     vanes = br.geo.read_ags(path)["IVAN"]
+        >>> vanes["IVAN_IVAN"].tolist(), vanes.attrs["units"]
+        ([42.0], {'IVAN_IVAN': 'kPa'})
     """
-    notes: list[str] = []
-    text = decode(read_bytes(path), encoding, notes)
-    first = re.search(r'(?m)^ *"?GROUP"? *([,;\t])', text)
-    if first is None:
-        kind = (
-            "AGS3. Convert it to AGS4"
-            if '"**' in text
-            else "no AGS4 file: it has no GROUP row. Use br.geo.read_table for a table"
-        )
-        raise ModelError(f"{path} is {kind}.")
-    skipped = text.count("\n", 0, first.start())
-    blocks: dict[str, list[Row]] = {}
-    if re.search(r'(?m)^"?DATA\b', text[: first.start()]):
+    warnings: list[str] = []
+    text = decode(read_bytes(path), encoding, warnings)
+    first_group = _GROUP_ROW.search(text)
+    if first_group is None:
+        if '"**' in text:
+            raise ModelError(f"{path} is AGS3. Convert it to AGS4.")
+        raise ModelError(f"{path} is no AGS4 file: it has no GROUP row. Use br.geo.read_table for a table.")
+    separator = first_group[1]
+    rows = split_rows(_without_preamble(text, first_group.start()), separator)
+    tables = {
+        group: _group_table(group, own_rows, warnings, separator) for group, own_rows in _rows_by_group(rows).items()
+    }
+    warn(warnings)
+    return tables
+
+
+def _without_preamble(text: str, start: int) -> str:
+    """The text with empty lines in place of those before `start`, so that lines keep their numbers."""
+    preamble = text[:start]
+    skipped = preamble.count("\n")
+    if _DATA_ROW.search(preamble):
         raise ModelError(
             f"There are DATA rows before the first GROUP row, on line {skipped + 1}. Restore the file's start."
         )
-    for row in split("\n" * skipped + text[first.start() :], first[1]):
-        if not any(row.cells) or str(row.cells[0]).startswith("#"):
+    return "\n" * skipped + text[start:]
+
+
+def _rows_by_group(rows: list[Row]) -> dict[str, list[Row]]:
+    """Each group's rows, from its GROUP row on, without comments and empty rows."""
+    groups: dict[str, list[Row]] = {}
+    current: list[Row] = []
+    for row in rows:
+        descriptor = str(row.cell(0))
+        if not any(row.cells) or descriptor.startswith("#"):
             continue
-        if row.cells[0] == "GROUP":
-            name = str([*row.cells, ""][1])
-            if name in blocks or not name:
+        if descriptor == "GROUP":
+            name = str(row.cell(1))
+            if name in groups or not name:
                 raise ModelError(
                     f"Line {row.line}: the group {name!r} has no name, or comes twice. Give each group once."
                 )
-            block = blocks[name] = [row]
-        elif row.cells[0] in _DESCRIPTORS:
-            block.append(row)
+            current = [row]
+            groups[name] = current
+        elif descriptor in _DESCRIPTORS and current:
+            current.append(row)
         else:
             raise ModelError(
-                f"Line {row.line} starts with {row.cells[0]!r:.30}. Start it with GROUP, {', '.join(_DESCRIPTORS)}."
+                f"Line {row.line} starts with {descriptor!r:.30}. Start it with GROUP, {', '.join(_DESCRIPTORS)}."
             )
-    groups = {name: _table(name, rows, notes, first[1]) for name, rows in blocks.items()}
-    warn(notes)
     return groups
 
 
-def _table(group: str, rows: list[Row], notes: list[str], separator: str) -> pd.DataFrame:
+def _group_table(group: str, rows: list[Row], warnings: list[str], separator: str) -> pd.DataFrame:
+    headings = _headings(group, rows)
+    units: dict[str, str] = {}
+    types: dict[str, str] = {}
+    described = {"UNIT": units, "TYPE": types}
+    data = []
+    for row in rows[2:]:
+        descriptor = str(row.cells[0])
+        cells = row.cells[1:]
+        if len(cells) < len(headings) or any(cells[len(headings) :]):
+            raise ModelError(
+                f"Line {row.line} has {len(cells)} values, but {group} has {len(headings)} headings. Mend the line."
+            )
+        if descriptor == "DATA":
+            data.append(Row(row.line, cells))
+        elif descriptor == "HEADING" or described[descriptor]:
+            raise ModelError(
+                f"Line {row.line} is a second {descriptor} row in {group}. Put a GROUP row before it, or remove it."
+            )
+        else:
+            described[descriptor].update(zip(headings, map(str, cells), strict=False))
+
+    numeric = {heading for heading in headings if _NUMERIC_TYPE.fullmatch(types.get(heading, ""))}
+    either = {heading for heading in headings if _is_text_or_number(types.get(heading), units.get(heading))}
+    text = set(headings) - numeric - either
+    usual = usual_decimal(separator)
+    table = typed_table(headings, data, warnings, decimal=None, usual=usual, text=text, maybe_text=either)
+    table.attrs["units"] = {heading: unit for heading, unit in units.items() if unit}
+    table.attrs["types"] = types
+    return table
+
+
+def _headings(group: str, rows: list[Row]) -> list[str]:
     if len(rows) < 2 or rows[1].cells[0] != "HEADING":
         raise ModelError(f"Line {rows[0].line}: the group {group} is not followed by a HEADING row. Add it.")
-    names = [str(cell) for cell in rows[1].cells[1:]]
-    while names and not names[-1]:  # a spreadsheet pads every row to the widest
-        names.pop()
-    if len(set(names)) < len(names) or not all(names):
+    headings = [str(cell) for cell in rows[1].cells[1:]]
+    while headings and not headings[-1]:  # a spreadsheet pads every row to the widest
+        headings.pop()
+    if len(set(headings)) < len(headings) or not all(headings):
         raise ModelError(f"Line {rows[1].line}: a heading of {group} is empty or comes twice. Mend it.")
-    described, data = {"UNIT": dict[str, str](), "TYPE": dict[str, str]()}, []
-    for row in rows[2:]:
-        kind, cells = str(row.cells[0]), row.cells[1:]
-        if len(cells) < len(names) or any(cells[len(names) :]):
-            raise ModelError(
-                f"Line {row.line} has {len(cells)} values, but {group} has {len(names)} headings. Mend the line."
-            )
-        if kind == "HEADING" or described.get(kind):
-            raise ModelError(
-                f"Line {row.line} is a second {kind} row in {group}. Put a GROUP row before it, or remove it."
-            )
-        if kind == "DATA":
-            data.append(Row(row.line, cells))
-        else:
-            described[kind] = dict(zip(names, map(str, cells), strict=False))
-    units, types = described["UNIT"], described["TYPE"]
-    declared = [name for name in names if _NUMERIC_TYPE.fullmatch(types.get(name, ""))]
-    # Some measurements, such as a vane's, are declared as text so that they may be given as ">80".
-    loose = [name for name in names if types.get(name, "XN") == "XN" or (types[name] == "X" and units.get(name))]
-    text = set(names) - {*declared, *loose}
-    frame = frame_of(
-        names, data, notes, decimal=None, usual=None if separator == ";" else ".", text=text, maybe_text=loose
-    )
-    frame.attrs |= {"units": {name: unit for name, unit in units.items() if unit}, "types": types}
-    return frame
+    return headings
+
+
+def _is_text_or_number(data_type: str | None, unit: str | None) -> bool:
+    """Some measurements, such as a vane's, are declared as text (X) so that they may be given as ">80"."""
+    return data_type in (None, "XN") or (data_type == "X" and bool(unit))

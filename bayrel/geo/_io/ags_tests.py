@@ -2,25 +2,24 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
+from bayrel._types import Mask
+from bayrel.geo._io.ags_results import TEST_GROUPS, UNITS, one_row_per_sample, result_table, strata_at
 from bayrel.geo._io.columns import CENSORED
 
-# For each group: the heading of the depth, and the headings of the results by their new names.
-_GROUPS = {
-    "TREG": ("SAMP_TOP", {"c": "TREG_COH", "phi": "TREG_PHI"}),
-    "SHBG": ("SAMP_TOP", {"c": "SHBG_PCOH", "phi": "SHBG_PHI"}),
-    "TRIT": ("SAMP_TOP", {"su": "TRIT_CU"}),
-    "IVAN": ("IVAN_DPTH", {"su": "IVAN_IVAN"}),
-    "LVAN": ("SAMP_TOP", {"su": "LVAN_VNPK"}),
-    "ISPT": ("ISPT_TOP", {"N": "ISPT_NVAL"}),
-}
-_UNITS = {"depth": ("m",), "c": ("kPa", "kN/m2"), "su": ("kPa", "kN/m2"), "phi": ("deg", "°", "degrees")}
-_SAMPLE = ["LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID"]
-_FULL_DRIVE = 300
+
+@dataclass(frozen=True)
+class Filter:
+    """Keeps the rows in `mask`, and counts the others under `reason`. If there are any, it gives its `warning`."""
+
+    reason: str
+    mask: Mask
+    warning: str | None = None  # with the fields {count} and {reason}
 
 
 def site_tests(
@@ -35,8 +34,7 @@ def site_tests(
     """The tests of one AGS group, with `location`, `depth` (m) and the `stratum` logged there.
 
     TREG and SHBG give `c` (kPa) and `phi` (degrees), and TRIT gives `su` (kPa), one row a sample. IVAN and LVAN give
-    the peak `su` of each vane test. ISPT gives `N`, uncorrected, with refusals censored at the blows counted. Rows
-    without a result bring a warning, and `attrs["left_out"]` counts all that was left out, by reason.
+    the peak `su` of each vane test. ISPT gives `N`, uncorrected, with refusals censored at the blows counted.
 
     Args:
         ags: From `read_ags`.
@@ -46,138 +44,119 @@ def site_tests(
         stratum: Keep only strata with one of these codes, or words in their description. One in capitals, as in
             `"CLAY"`, matches capitals only, which name the principal soil.
         stages: For TRIT, whose stages are not independent: `"first"`, `"min"` or `"mean"`.
+
+    Returns:
+        The table. Rows without a result bring a warning, and `attrs["left_out"]` counts all that was left out, by
+        reason.
+
+    Examples:
+        >>> import pandas as pd
+        >>> vanes = pd.DataFrame({"LOCA_ID": "BH1", "IVAN_DPTH": [1.0, 2.0, 6.0], "IVAN_IVAN": [24.0, 31.0, 55.0]})
+        >>> tests = br.geo.site_tests({"IVAN": vanes}, "IVAN", depth=(0, 5))
+        >>> tests["su"].tolist(), tests.attrs["left_out"]
+        ([24.0, 31.0], {'tests at other depths': 1})
     """
-    check_choice("group", group, _GROUPS)
+    _check_arguments(ags, group, depth, stages)
+    left_out: dict[str, int] = {}
+    warnings: list[str] = []
+    table = _independent_tests(ags[group], group, stages, left_out, warnings)
+    strata = strata_at(table, ags.get("GEOL"))
+    table.insert(2, "stratum", strata.get("GEOL_DESC"))
+
+    filters = []
+    if locations is not None:
+        wanted = _checked_locations(locations, ags, group)
+        filters.append(Filter("tests at other locations", table["location"].isin(wanted).to_numpy()))
+    if depth is not None:
+        filters.append(Filter("tests at other depths", table["depth"].between(*depth).to_numpy()))
+    if stratum is not None:
+        logged = strata.notna().any(axis=1).to_numpy()
+        filters.append(Filter("tests in no logged stratum", logged, group + ": {count} {reason} are left out."))
+        filters.append(Filter("tests in other strata", _in_stratum(strata, stratum)))
+    table = _apply_filters(table, filters, left_out, warnings)
+    if table.empty:
+        reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
+        raise ModelError(f"No {group} test is left ({reasons}). Loosen the filters.")
+
+    table = _with_attributes(table, group, left_out)
+    warn(warnings)
+    return table
+
+
+def _check_arguments(
+    ags: Mapping[str, pd.DataFrame], group: str, depth: tuple[float, float] | None, stages: str
+) -> None:
+    check_choice("group", group, TEST_GROUPS)
     check_choice("stages", stages, ("first", "min", "mean"))
     if not isinstance(ags, Mapping):
         raise ModelError(f"ags is {ags!r:.60}. Give what br.geo.read_ags returns.")
     if depth is not None and np.shape(depth) != (2,):
         raise ModelError(f"depth is {depth!r:.60}. Give a range, such as (0, 5).")
     if group not in ags:
-        raise ModelError(
-            f"The file has no {group} group. Choose from: {', '.join(sorted(set(ags) & set(_GROUPS))) or '(none)'}."
-        )
-    table, results = _results(ags[group], group), list(_GROUPS[group][1])
-    left_out: dict[str, int] = {}
-
-    def keep(reason: str, wanted: pd.Series) -> pd.DataFrame:
-        if not wanted.all():
-            left_out[reason] = int((~wanted).sum())
-        return table[wanted]
-
-    table = keep("rows without a result or a depth", table[[*results, "depth"]].notna().all(axis=1))
-    notes = [
-        f"{group}: {count} of {len(ags[group])} are {reason}, and are left out." for reason, count in left_out.items()
-    ]
-    if group in ("TREG", "SHBG", "TRIT"):
-        table = _by_sample(
-            table, ags[group], results, stages if group == "TRIT" else "mean", notes if group != "TRIT" else []
-        )
-    logged = _strata(ags.get("GEOL"), table)
-    table.insert(2, "stratum", logged.get("GEOL_DESC"))
-    if locations is not None:
-        wanted = [locations] if isinstance(locations, str) else list(locations)
-        known = {*ags[group]["LOCA_ID"].dropna(), *ags.get("LOCA", {}).get("LOCA_ID", [])}
-        for name in set(wanted) - known:
-            raise unknown_name("The location", name, sorted(known))
-        table = keep("tests at other locations", table["location"].isin(wanted))
-    if depth is not None:
-        table = keep("tests at other depths", table["depth"].between(*depth))
-    if stratum is not None:
-        table = keep("tests in no logged stratum", logged.notna().any(axis=1)[table.index])
-        notes += [
-            f"{group}: {count} {reason} are left out." for reason, count in left_out.items() if "logged" in reason
-        ]
-        wanted = [stratum] if isinstance(stratum, str) else [str(each) for each in np.ravel(stratum)]
-        choices = (re.escape(each) if each.isupper() else f"(?i:{re.escape(each)})" for each in wanted)
-        word = re.compile(rf"(?<!\w)({'|'.join(choices)})(?!\w)")
-        matches = [
-            any(word.search(str(each)) for each in row.dropna()) for _, row in logged.loc[table.index].iterrows()
-        ]
-        table = keep("tests in other strata", pd.Series(matches, table.index, dtype=bool))
-    if table.empty:
-        reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
-        raise ModelError(f"No {group} test is left ({reasons}). Loosen the filters.")
-    censored = [name for name in results if table[name + CENSORED].any()]
-    table = table.drop(columns=[name + CENSORED for name in results if name not in censored]).reset_index(drop=True)
-    table.attrs = {
-        "left_out": left_out,
-        "censored": censored,
-        "units": {name: _UNITS[name][0] for name in table if name in _UNITS},
-    }
-    warn(notes)
-    return table
+        present = ", ".join(sorted(set(ags) & set(TEST_GROUPS)))
+        raise ModelError(f"The file has no {group} group. Choose from: {present or '(none)'}.")
 
 
-def _results(source: pd.DataFrame, group: str) -> pd.DataFrame:
-    depth, headings = _GROUPS[group]
-    if "LOCA_ID" not in source:
-        raise ModelError(f"{group} has no LOCA_ID. Add that heading.")
-    table = pd.DataFrame({"location": source["LOCA_ID"]})
-    for name, heading in {"depth": depth, **headings}.items():
-        if heading not in source or source[heading].dtype.kind not in "fiu":
-            raise ModelError(f"{heading} is absent, or holds text that is no number. Mend it in the file.")
-        unit = source.attrs.get("units", {}).get(heading)
-        if unit and name in _UNITS and unit.lower() not in map(str.lower, _UNITS[name]):
-            raise ModelError(
-                f"{heading} is in {unit}. Convert it to {_UNITS[name][0]}, and set that in the table's attrs['units']."
-            )
-        table[name] = source[heading]
-        if name != "depth":
-            table[name + CENSORED] = source.get(heading + CENSORED, np.int8(0))
-    if group == "ISPT":
-        blows = _refusals(source)
-        table["N" + CENSORED] = np.where(blows.notna(), 1, table["N" + CENSORED]).astype(np.int8)
-        table["N"] = blows.fillna(table["N"])
-    return table
-
-
-def _refusals(source: pd.DataFrame) -> pd.Series:
-    """The blows of main drives that stopped short, and NaN for the others. Logs show a refusal in several ways."""
-
-    def number(heading: str) -> pd.Series:
-        return pd.to_numeric(source.get(heading, pd.Series(np.nan, source.index)), errors="coerce")
-
-    reported = source.get("ISPT_REP", pd.Series("", source.index)).fillna("").astype(str)
-    last = reported.str.extract(r"(\d+)\s*(?:for|/)\s*(\d+)\s*mm\W*$").astype(float)
-    driven = pd.concat([number(f"ISPT_PEN{step}") for step in range(3, 7)], axis=1).sum(axis=1, min_count=1)
-    short = (last[1] < _FULL_DRIVE) | (driven < _FULL_DRIVE) | (number("ISPT_NPEN") < _FULL_DRIVE)
-    blows = number("ISPT_MAIN").fillna(last[0]).fillna(number("ISPT_NVAL"))
-    return blows.where(short | (number("ISPT_NVAL").isna() & (blows >= 50)))
-
-
-def _by_sample(
-    table: pd.DataFrame, source: pd.DataFrame, results: list[str], how: str, notes: list[str]
+def _apply_filters(
+    table: pd.DataFrame, filters: list[Filter], left_out: dict[str, int], warnings: list[str]
 ) -> pd.DataFrame:
-    if "TRIT_TESN" in source:
-        table = table.loc[
-            pd.to_numeric(source["TRIT_TESN"], errors="coerce")[table.index].sort_values(kind="stable").index
-        ]
-    samples = table.groupby([source[key].fillna("") for key in _SAMPLE if key in source], sort=False)
-    if differing := int((samples[results].nunique() > 1).any(axis=1).sum()):
-        notes.append(f"{differing} samples have specimens with different results, which are averaged.")
-    merged = samples.head(1).copy()
-    for name in results:
-        merged[name] = samples[name].transform(how)
-        # A mean with a bound in it is a bound. Otherwise it is the chosen stage that counts.
-        counted = table[name + CENSORED].where((how == "mean") | (table[name] == samples[name].transform(how)), 0)
-        merged[name + CENSORED] = np.sign(counted.groupby(samples.ngroup()).transform("sum")).astype(np.int8)
-    return merged.sort_index()
+    """The rows that pass all filters. Each of the others is counted in `left_out`, under the first that it fails."""
+    kept = np.ones(len(table), dtype=bool)
+    for row_filter in filters:
+        count = int(np.sum(kept & ~row_filter.mask))
+        kept = kept & row_filter.mask
+        if count:
+            left_out[row_filter.reason] = count
+            if row_filter.warning:
+                warnings.append(row_filter.warning.format(count=count, reason=row_filter.reason))
+    return table[kept]
 
 
-def _strata(geology: pd.DataFrame | None, table: pd.DataFrame) -> pd.DataFrame:
-    """The description and codes of the layer at each test. One on a boundary belongs to the layer below."""
-    if geology is None or not {"LOCA_ID", "GEOL_TOP", "GEOL_BASE"} <= set(geology):
-        return pd.DataFrame(index=table.index)
-    pairs = table[["location", "depth"]].reset_index().merge(geology, left_on="location", right_on="LOCA_ID")
-    top, base = (pd.to_numeric(pairs[name], errors="coerce") for name in ("GEOL_TOP", "GEOL_BASE"))
-    within = (
-        pairs[(top <= pairs["depth"]) & (pairs["depth"] <= base)]
-        .sort_values("GEOL_TOP")
-        .drop_duplicates("index", keep="last")
+def _independent_tests(
+    source: pd.DataFrame, group: str, stages: str, left_out: dict[str, int], warnings: list[str]
+) -> pd.DataFrame:
+    """The rows that have a result and a depth, with those of one sample merged."""
+    results = list(TEST_GROUPS[group].results)
+    table = result_table(source, group)
+    complete = Filter(
+        "rows without a result or a depth",
+        table[[*results, "depth"]].notna().all(axis=1).to_numpy(),
+        f"{group}: {{count}} of {len(source)} are {{reason}}, and are left out.",
     )
-    return (
-        within.set_index("index")
-        .filter(["GEOL_DESC", "GEOL_LEG", "GEOL_GEOL", "GEOL_GEO2", "GEOL_FORM"])
-        .reindex(table.index)
-    )
+    table = _apply_filters(table, [complete], left_out, warnings)
+    if group == "TRIT":  # its stages are expected to differ
+        table, _ = one_row_per_sample(table, source, results, stages)
+    elif group in ("TREG", "SHBG"):
+        table, differing = one_row_per_sample(table, source, results, "mean")
+        if differing:
+            warnings.append(f"{differing} samples have specimens with different results, which are averaged.")
+    return table
+
+
+def _checked_locations(locations: str | Sequence[str], ags: Mapping[str, pd.DataFrame], group: str) -> list[str]:
+    wanted = [locations] if isinstance(locations, str) else list(locations)
+    known = {*ags[group]["LOCA_ID"].dropna(), *ags.get("LOCA", {}).get("LOCA_ID", [])}
+    for name in wanted:
+        if name not in known:
+            raise unknown_name("The location", name, sorted(known))
+    return wanted
+
+
+def _in_stratum(strata: pd.DataFrame, stratum: str | Sequence[str]) -> Mask:
+    """Whether each test's description or codes hold one of the words, whole."""
+    words = [stratum] if isinstance(stratum, str) else [str(word) for word in np.ravel(stratum)]
+    choices = [re.escape(word) if word.isupper() else f"(?i:{re.escape(word)})" for word in words]
+    pattern = re.compile(rf"(?<!\w)({'|'.join(choices)})(?!\w)")
+    matches = [any(pd.notna(text) and pattern.search(str(text)) for text in texts) for texts in strata.to_numpy()]
+    return np.array(matches, dtype=bool)
+
+
+def _with_attributes(table: pd.DataFrame, group: str, left_out: dict[str, int]) -> pd.DataFrame:
+    """The table as users get it: numbered from 0, and with a column of censoring only where there are bounds."""
+    results = TEST_GROUPS[group].results
+    censored = [name for name in results if table[name + CENSORED].any()]
+    unused = [name + CENSORED for name in results if name not in censored]
+    table = table.drop(columns=unused).reset_index(drop=True)
+    units = {name: UNITS[name][0] for name in table if name in UNITS}
+    table.attrs = {"left_out": left_out, "censored": censored, "units": units}
+    return table

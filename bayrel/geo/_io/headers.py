@@ -1,144 +1,154 @@
-"""Which rows of a table are its header, its units and its values."""
+"""Which row of a table holds its column names.
+
+1. The lower half of the rows is taken to be values. It shows which columns hold numbers, and which need a name.
+2. From the top, each row is classified as words, units, values or something else, and as a comment or not.
+3. The header is the last row of words before the values begin. A comment serves only where there is no other.
+4. Where that choice is doubtful, the user is asked for `header=`.
+"""
 
 import re
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
 
 from bayrel._errors import ModelError
-from bayrel.geo._io.columns import is_missing, readings
-from bayrel.geo._io.text import Cell, Row
+from bayrel.geo._io.cells import is_missing, is_number, is_word
+from bayrel.geo._io.text import Row
 
-_SAMPLED = 2000
+# Chosen to bound the time spent on a long file.
+_SAMPLED_ROWS = 2000
+# Chosen: in a table without numbers, the header is among this many first rows of words.
+_MAX_TITLE_ROWS = 20
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-–%°‰]|units?|(?:[kmgc]?(?:pa|n|g|m|s|t)|deg(?:rees?|c)?|°c|ft|in|psi|[ktp]sf|pcf|bar|cfs|blows|min|h|d"
-    r"|days?|y(?:ea)?rs?|l)(?:\^?[-23²³])?(?:\s?[/·.]\s?\w{1,6}\^?[23²³]?)*|[ymd]{2,4}[-/.][ymd]{2}[-/.][ymd]{2,4}",
+    r"[\[(].*[\])]"  # anything in brackets
+    r"|[-–%°‰]|units?"
+    r"|(?:[kmgc]?(?:pa|n|g|m|s|t)|deg(?:rees?|c)?|°c|ft|in|psi|[ktp]sf|pcf|bar|cfs|blows|min|h|d|days?|y(?:ea)?rs?|l)"
+    r"(?:\^?[-23²³])?(?:\s?[/·.]\s?\w{1,6}\^?[23²³]?)*"  # that unit's power, and further units, as in kN/m³
+    r"|[ymd]{2,4}[-/.][ymd]{2}[-/.][ymd]{2,4}",  # a date's format
     re.IGNORECASE,
 )
-# The row of column formats in the US Geological Survey's files.
-FORMAT = re.compile(r"\d+[sdn]")
-_TOTAL = re.compile(
-    r"(grand |arithmetic |sample )?(totals?|sum|summe|mean|average|avg|median|mittelwert|min(imum)?|max(imum)?"
-    r"|count|sd|cov|st(andar)?d?\.? ?dev(iation)?|variance|characteristic)( value)?[.:]?",
-    re.IGNORECASE,
-)
-_LONGEST_FOOTER = 8
+# The US Geological Survey's files have a row of column formats, such as "10d", in place of units.
+USGS_FORMAT = re.compile(r"\d+[sdn]")
 
 
-def _is_word(cell: Cell) -> bool:
-    return not is_missing(cell) and not readings(cell)
+class _Kind(Enum):
+    WORDS = auto()  # no number, and a cell over every column that needs a name
+    UNITS = auto()  # the same, but the words are mostly units
+    VALUES = auto()  # numbers and no words in the numeric columns
+    OTHER = auto()  # a title, say
 
 
-def _is_comment(row: Row) -> bool:
+@dataclass(frozen=True)
+class _Columns:
+    """The positions of the columns that hold mostly numbers, and of those that a header must name."""
+
+    numeric: list[int]
+    named: list[int]
+
+
+def has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def starts_with_hash(row: Row) -> bool:
     return str(row.cells[0]).startswith("#")
 
 
-def _is_numbered(row: Row) -> bool:
-    """A row of values that starts like a comment, with a name such as #12."""
-    return bool(re.fullmatch(r"#\S+", str(row.cells[0]))) and any(map(readings, row.cells[1:]))
+def is_comment(row: Row) -> bool:
+    """Whether the row starts with #, other than a row of values with a name such as #12."""
+    if not starts_with_hash(row):
+        return False
+    return not (re.fullmatch(r"#\S+", str(row.cells[0])) and has_number(row))
 
 
 def is_units(row: Row) -> bool:
-    cells = [str(cell) for cell in row.cells if cell != ""]
-    known = [cell for cell in cells if _UNIT.fullmatch(cell) or FORMAT.fullmatch(cell)]
-    return not any(map(readings, row.cells)) and 2 * len(known) > len(cells) - 1
+    """Whether the row has no number, and at least half of its filled cells are units."""
+    cells = [str(cell) for cell in row.filled]
+    units = [cell for cell in cells if _UNIT.fullmatch(cell) or USGS_FORMAT.fullmatch(cell)]
+    return not has_number(row) and 2 * len(units) >= len(cells)
 
 
 def header_index(rows: list[Row], header: int | None) -> int:
-    """The last row of words that spans the table before its numbers begin."""
+    """The header's position among `rows`, none of which is empty. `header` is its line, if the user gave it."""
     if header is not None:
-        for at, row in enumerate(rows):
-            if row.line == header:
-                return at
-        raise ModelError(f"header is {header!r}, but that line is empty or absent. Count lines from 1.")
-    plain = [row for row in rows if not _is_comment(row) or _is_numbered(row)] or rows
-    lower = plain[len(plain) // 2 :][:_SAMPLED]
-    numbers = Counter(at for row in lower for at, cell in enumerate(row.cells) if readings(cell))
-    filled = Counter(at for row in lower for at, cell in enumerate(row.cells) if not is_missing(cell))
-    numeric = [at for at, count in numbers.items() if 2 * count >= filled[at]]
-    # The first column may be an index without a name.
-    needed = [at for at, count in filled.items() if 2 * count > len(lower) and (at or len(filled) == 1)]
-    found: list[int] = []
-    for at, row in enumerate(rows):
-        cells = dict(enumerate(row.cells))
-        has_numbers = any(readings(cells.get(column, "")) for column in numeric)
-        if (
-            found
-            and has_numbers
-            and (not _is_comment(row) or _is_numbered(row))
-            and not any(_is_word(cells.get(column, "")) for column in numeric)
-        ):
-            break
-        if (
-            not any(map(readings, row.cells))
-            and all(cells.get(column, "") != "" for column in needed)
-            and any(map(_is_word, row.cells))
-        ):
-            found += [] if found and found[-1] == at - 1 and is_units(row) else [at]
-    found = [at for at in found if not _is_comment(rows[at])] or found[-1:]
-    above = rows[: found[-1]] if found and numeric else []
-    early = sum(all(readings(cell) for cell in row.cells if cell != "") for row in above)
-    if not found or early > 1:
-        line = plain[0].line
+        return _index_of_line(rows, header)
+    uncommented = [row for row in rows if not is_comment(row)] or rows
+    columns = _survey_columns(uncommented)
+    candidates = _header_candidates(_classify(row, columns) for row in rows)
+    candidates = [index for index in candidates if not is_comment(rows[index])] or candidates[-1:]
+
+    if not candidates or (columns.numeric and _holds_values(rows[: candidates[-1]])):
         raise ModelError(
-            f"No row of column names was found above the values from line {line} on. Add one, or give header=."
+            f"No row of column names was found above the values from line {uncommented[0].line} on. "
+            "Add one, or give header=."
         )
-    if (
-        numeric
-        and len(found) > 1
-        and rows[found[-2]].line + 1 == rows[found[-1]].line
-        and rows[found[-2]].cells != rows[found[-1]].cells
-    ):
-        first, second = rows[found[-2]], rows[found[-1]]
-        if sum(cell != "" for cell in first.cells) >= sum(cell != "" for cell in second.cells):
-            raise ModelError(
-                f"Line {first.line} or line {second.line} may hold the column names. Give header= its number."
-            )
-    return found[-1] if numeric else max(found[:20], key=lambda at: sum(cell != "" for cell in rows[at].cells))
+    if not columns.numeric:  # every row is one of words, so take the first of the widest
+        return max(candidates[:_MAX_TITLE_ROWS], key=lambda index: len(rows[index].filled))
+    if len(candidates) > 1:
+        _check_unambiguous(rows[candidates[-2]], rows[candidates[-1]])
+    return candidates[-1]
+
+
+def _index_of_line(rows: list[Row], line: int) -> int:
+    for index, row in enumerate(rows):
+        if row.line == line:
+            return index
+    raise ModelError(f"header is {line!r}, but that line is empty or absent. Count lines from 1.")
+
+
+def _survey_columns(rows: list[Row]) -> _Columns:
+    lower_half = rows[len(rows) // 2 :][:_SAMPLED_ROWS]
+    numbers = Counter(column for row in lower_half for column, cell in enumerate(row.cells) if is_number(cell))
+    given = Counter(column for row in lower_half for column, cell in enumerate(row.cells) if not is_missing(cell))
+    numeric = [column for column, count in numbers.items() if 2 * count >= given[column]]
+    mostly_given = [column for column, count in given.items() if 2 * count > len(lower_half)]
+    # The first of several columns may be an index without a name.
+    named = [column for column in mostly_given if column > 0 or len(given) == 1]
+    return _Columns(numeric, named)
+
+
+def _classify(row: Row, columns: _Columns) -> _Kind:
+    if has_number(row):
+        cells = [row.cell(column) for column in columns.numeric]
+        is_values = any(map(is_number, cells)) and not any(map(is_word, cells)) and not is_comment(row)
+        return _Kind.VALUES if is_values else _Kind.OTHER
+    spans_table = all(row.cell(column) != "" for column in columns.named)
+    if spans_table and any(map(is_word, row.cells)):
+        return _Kind.UNITS if is_units(row) else _Kind.WORDS
+    return _Kind.OTHER
+
+
+def _header_candidates(kinds: Iterable[_Kind]) -> list[int]:
+    """The positions of the rows of words, up to the first row of values below one of them."""
+    candidates: list[int] = []
+    for index, kind in enumerate(kinds):
+        if kind is _Kind.VALUES and candidates:
+            break
+        # Names such as "N" and "d" look like units. They are units only directly below other names.
+        below_names = candidates[-1:] == [index - 1]
+        if kind is _Kind.WORDS or (kind is _Kind.UNITS and not below_names):
+            candidates.append(index)
+    return candidates
+
+
+def _holds_values(rows: list[Row]) -> bool:
+    """Whether several rows are all numbers. One alone may be a title, such as a job's number."""
+    return sum(all(map(is_number, row.filled)) for row in rows) > 1
+
+
+def _check_unambiguous(upper: Row, lower: Row) -> None:
+    """Of two rows of words on adjacent lines, the lower is the header only if it is wider, or the same."""
+    adjacent = upper.line + 1 == lower.line
+    if adjacent and upper.cells != lower.cells and len(upper.filled) >= len(lower.filled):
+        raise ModelError(f"Line {upper.line} or line {lower.line} may hold the column names. Give header= its number.")
 
 
 def column_names(header: Row) -> list[str]:
+    """The names, with their spaces tidied. A column without one has the name ""."""
     names = [" ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}" for cell in header.cells]
     names[0] = names[0].removeprefix("# ")
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise ModelError(f"Line {header.line}: the column name {repeated[0]!r} comes twice. Rename one.")
+    for name, count in Counter(names).items():
+        if name and count > 1:
+            raise ModelError(f"Line {header.line}: the column name {name!r} comes twice. Rename one.")
     return names
-
-
-def body_rows(header: Row, rows: list[Row], notes: list[str], *, padded: bool) -> list[Row]:
-    """The rows of values, each as wide as the header. In a `padded` format, trailing empty cells are often dropped."""
-    width, named = len(header.cells), max(at for at, cell in enumerate(header.cells) if cell != "") + 1
-    spans = [
-        at
-        for at, row in enumerate(rows)
-        if named == 1 or any(map(readings, row.cells)) or sum(cell != "" for cell in row.cells) > 1
-    ]
-    last, body = spans[-1] if spans else len(rows), []
-    for at, row in enumerate(rows):
-        label = str(next(cell for cell in row.cells if cell != ""))
-        if _is_comment(row) and not is_missing(row.cells[0]) and not (_is_numbered(row) and len(row.cells) >= named):
-            if len(row.cells) == width > 1 and any(map(readings, row.cells[1:])):
-                notes.append(f"Line {row.line} starts with #, and is left out as a comment.")
-            continue
-        if row.cells == header.cells:
-            continue
-        if at > last or (
-            at > max(last - _LONGEST_FOOTER, 0)
-            and _TOTAL.fullmatch(label)
-            and named > 1
-            and sum(label in each.cells for each in rows) == 1
-        ):
-            notes.append(f"Line {row.line} ({label!r:.40}) is a note or a total, and is left out.")
-            last = min(last, at)
-            continue
-        if any(cell != "" for cell in row.cells[width:]):
-            raise ModelError(
-                f"Line {row.line} has {len(row.cells)} cells, but the header on line {header.line} has {width}. "
-                "Name every column, and quote cells that hold the separator, such as decimal commas."
-            )
-        if len(row.cells) < named and not padded:
-            notes.append(f"Line {row.line} has {len(row.cells)} of {named} cells. The last ones are taken as empty.")
-            padded = True
-        body.append(Row(row.line, [*row.cells[:width], *[""] * (width - len(row.cells))]))
-    gaps = [at for at in range(1, len(body)) if body[at].line > body[at - 1].line + 1]
-    if len(gaps) == 1 and len(body) - gaps[0] <= min(_LONGEST_FOOTER, gaps[0] - 2):
-        notes.append(f"From line {body[gaps[0]].line} on, rows stand apart but are read as data. Remove any totals.")
-    return body

@@ -4,23 +4,24 @@ import datetime
 import io
 import warnings
 import zipfile
-from typing import Any
+from typing import Any, TypeAlias
 
 from bayrel._errors import ModelError, unknown_name
-from bayrel.geo._io.text import MOST_BYTES, Cell, Row
+from bayrel.geo._io.text import MAX_BYTES, Cell, Row
 
-_MOST_CELLS = 5_000_000
+# A chosen limit. It counts empty cells too, as a small file can put one value in a sheet's far corner.
+_MAX_CELLS = 5_000_000
+
+# The contents of a sheet's filled cells, by line and then by column.
+_SheetCells: TypeAlias = dict[int, dict[int, object]]
 
 
 def sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
+    """The rows of the named sheet, or else of the only one that is not empty."""
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(each.file_size for each in archive.infolist()) > MOST_BYTES:
-                raise ModelError(
-                    f"The workbook unpacks to more than the limit of {MOST_BYTES // 10**6} MB. Save the sheet as CSV."
-                )
-        with warnings.catch_warnings(action="ignore"):
-            return _read(content, sheet)
+        _check_unpacked_size(content)
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions that it drops
+            return _read_sheet(content, sheet)
     except ModelError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -29,44 +30,60 @@ def sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
         ) from error
 
 
-def _read(content: bytes, sheet: str | None) -> list[Row]:
+def _check_unpacked_size(content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+    if size > MAX_BYTES:
+        raise ModelError(
+            f"The workbook unpacks to more than the limit of {MAX_BYTES // 10**6} MB. Save the sheet as CSV."
+        )
+
+
+def _read_sheet(content: bytes, sheet: str | None) -> list[Row]:
     import openpyxl
 
-    book, formulas = (
-        openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=each) for each in (True, False)
-    )
-    titles = [each.title for each in formulas.worksheets]
+    # A formula without a stored value looks like an empty cell, so the workbook is read in both ways.
+    with_values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    with_formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=False)
+    titles = [worksheet.title for worksheet in with_formulas.worksheets]
     if sheet is not None and sheet not in titles:
         raise unknown_name("The sheet", sheet, titles)
-    filled = {title: cells for title in ([sheet] if sheet else titles) if (cells := _cells(formulas[title]))}
-    if len(filled) > 1:
-        raise ModelError(f"The workbook has several sheets: {', '.join(filled)}. Choose one with sheet=.")
-    rows = []
-    for title, written in filled.items():
-        values = _cells(book[title])
-        for line, cells in written.items():
-            own = values.get(line, {})
-            if unsolved := [at for at, cell in cells.items() if at not in own and '""' not in str(cell)]:
-                raise ModelError(
-                    f"Line {line}: the formula {cells[unsolved[0]]!r:.40} has no stored value. "
-                    "Open the file and save it again."
-                )
-            rows.append(Row(line, [_plain(own.get(at)) for at in range(max(cells) + 1)]))
-    return rows
+    written = {title: _filled_cells(with_formulas[title]) for title in ([sheet] if sheet else titles)}
+    filled_titles = [title for title, cells in written.items() if cells]
+    if len(filled_titles) > 1:
+        raise ModelError(f"The workbook has several sheets: {', '.join(filled_titles)}. Choose one with sheet=.")
+    if not filled_titles:
+        return []
+    title = filled_titles[0]
+    values = _filled_cells(with_values[title])
+    return [_row(line, cells, values.get(line, {})) for line, cells in written[title].items()]
 
 
-def _cells(sheet: Any) -> dict[int, dict[int, Any]]:
-    sheet.reset_dimensions()  # the stated extent is often wrong
-    found, count = {}, 0
-    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        if (count := count + len(row) + 1) > _MOST_CELLS:
-            raise ModelError(f"The sheet spans more than the limit of {_MOST_CELLS:,} cells. Save only the table.")
-        if cells := {at: value for at, value in enumerate(row) if value is not None}:
-            found[line] = cells
-    return found
+def _filled_cells(worksheet: Any) -> _SheetCells:
+    worksheet.reset_dimensions()  # the stated extent is often wrong
+    filled: _SheetCells = {}
+    count = 0
+    for line, row in enumerate(worksheet.iter_rows(values_only=True), start=1):
+        count += len(row) + 1
+        if count > _MAX_CELLS:
+            raise ModelError(f"The sheet spans more than the limit of {_MAX_CELLS:,} cells. Save only the table.")
+        cells = {column: value for column, value in enumerate(row) if value is not None}
+        if cells:
+            filled[line] = cells
+    return filled
 
 
-def _plain(value: Any) -> Cell:
+def _row(line: int, written: dict[int, object], values: dict[int, object]) -> Row:
+    for column, formula in written.items():
+        may_be_blank = '""' in str(formula)
+        if column not in values and not may_be_blank:
+            raise ModelError(
+                f"Line {line}: the formula {formula!r:.40} has no stored value. Open the file and save it again."
+            )
+    return Row(line, [_as_cell(values.get(column)) for column in range(max(written) + 1)])
+
+
+def _as_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.datetime):

@@ -1,32 +1,51 @@
 """Limit states of slopes, in kN, m, kPa and degrees. Each is the factor of safety less 1."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayrel._errors import ModelError, check_choice, check_count, check_positive
-from bayrel._types import Array
-from bayrel.geo._limit_states.foundations import friction
+from bayrel._types import FloatArray, FloatLike
+from bayrel.geo._limit_states.bishop import Slices, factor_of_safety
+from bayrel.geo._limit_states.friction import friction_coefficient
 
-_WATER = 9.81
-_NEWTON_STEPS = 8
-# The tail of a random share may pass 1, but not this.
-_PERCENTAGE = 9
+_WATER_UNIT_WEIGHT = 9.81
+# Chosen: the tail of a random share may pass 1, but a value above this is a percentage.
+_MAX_SATURATION = 9
+# A vertical face is taken at this angle, which has a tangent.
+_STEEPEST_FACE = 90 - 1e-9
+# Chosen: so many points of the lower half circle locate the slip's ends to 1.6e-5 radians.
+_ARC_POINTS = 200_001
+# Chosen: a slip whose Σ W·sin α is below this share of its weight is balanced but for rounding.
+_MIN_DRIVING_SHARE = 1e-6
+_MIN_SLICES = 4
 
 
 def infinite_slope(
-    c: Array, phi: Array, gamma: Array, thickness: Array, angle: Array, saturation: Array = 0.0
-) -> Array:
-    """A slip parallel to the surface, at the vertical depth `thickness`.
+    c: FloatLike, phi: FloatLike, gamma: FloatLike, thickness: FloatLike, angle: FloatLike, saturation: FloatLike = 0.0
+) -> FloatLike:
+    """The factor of safety less 1, for a slip parallel to the surface.
 
-    Water fills the share `saturation` of that depth and seeps parallel to the surface. `gamma` includes the water.
+    Args:
+        c: The effective cohesion, in kPa.
+        phi: The effective friction angle, in degrees.
+        gamma: The unit weight, with the water, in kN/m³.
+        thickness: The vertical depth of the slip, in m.
+        angle: The slope's, in degrees.
+        saturation: The share of that depth that water fills. It seeps parallel to the surface.
+
+    Examples:
+        >>> round(float(br.geo.infinite_slope(c=0, phi=35, gamma=19, thickness=2, angle=25)), 2)
+        0.5
     """
-    if np.min(saturation) > _PERCENTAGE:
+    if np.min(saturation) > _MAX_SATURATION:
         raise ModelError(f"saturation is {np.min(saturation):g}. Give a share from 0 to 1.")
-    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    return (c + (gamma - _WATER * saturation) * thickness * cos**2 * friction(phi)) / (
-        gamma * thickness * sin * cos
-    ) - 1
+    cos = np.cos(np.radians(angle))
+    sin = np.sin(np.radians(angle))
+    effective_stress = (gamma - _WATER_UNIT_WEIGHT * saturation) * thickness * cos**2
+    shear_stress = gamma * thickness * sin * cos
+    return (c + effective_stress * friction_coefficient(phi)) / shear_stress - 1
 
 
 class CircularSlope:
@@ -46,6 +65,11 @@ class CircularSlope:
 
     Attributes:
         points: The middle of each slice's base, as rows of (x, y).
+
+    Examples:
+        >>> cut = br.geo.CircularSlope(height=5, angle=90, centre=(0, 5), radius=5)
+        >>> round(float(cut(c=30, gamma=20)), 2)
+        0.41
     """
 
     def __init__(
@@ -58,53 +82,74 @@ class CircularSlope:
         slices: int = 40,
         varying: Sequence[str] = (),
     ):
-        for name, value in {"height": height, "angle": angle, "radius": radius}.items():
-            check_positive(name, value)
+        check_positive("height", height)
+        check_positive("angle", angle)
+        check_positive("radius", radius)
         self._varying = [varying] if isinstance(varying, str) else list(varying)
         for name in self._varying:
             check_choice("varying", name, ("c", "phi", "gamma", "ru"))
+        circle = _SlipCircle(height, angle, centre, radius)
+        self._slices = circle.slices(slices)
+        self.points = np.stack(circle.point_at(self._slices.inclination), axis=1)
 
-        def base(turn: Array) -> tuple[Array, Array, Array]:
-            x, y = centre[0] + radius * np.sin(turn), centre[1] - radius * np.cos(turn)
-            return x, y, np.clip(x * np.tan(np.radians(min(angle, 90 - 1e-9))), 0, height) - y
+    def __call__(self, c: FloatLike, gamma: FloatLike, phi: FloatLike = 0.0, ru: FloatLike = 0.0) -> FloatLike:
+        properties = {"c": c, "phi": phi, "gamma": gamma, "ru": ru}
+        count = len(self._slices.width)
+        for name in self._varying:
+            if np.shape(properties[name])[:1] != (count,):
+                raise ModelError(f"{name!r} must have one value for each of {count} slices. Give a field at .points.")
+        by_slice = {name: self._slices_last(name, value) for name, value in properties.items()}
+        return factor_of_safety(self._slices, **by_slice) - 1
 
-        turns = np.linspace(-np.pi / 2, np.pi / 2, 200_001)
-        below = np.flatnonzero(base(turns)[2] > 0)
-        if len(below) < 2 or centre[1] < height or angle > 90:
+    def _slices_last(self, name: str, value: FloatLike) -> FloatArray:
+        array = np.asarray(value)
+        if name in self._varying:
+            return np.moveaxis(array, 0, -1)
+        if array.ndim > 1:
+            raise ModelError("An input has one value a slice. Name it in varying=.")
+        return array[..., None]
+
+
+@dataclass(frozen=True)
+class _SlipCircle:
+    """A circle through a plain slope. A point on it is given by the arc's inclination α there, in radians."""
+
+    slope_height: float
+    slope_angle: float
+    centre: tuple[float, float]
+    radius: float
+
+    def point_at(self, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
+        x = self.centre[0] + self.radius * np.sin(alpha)
+        y = self.centre[1] - self.radius * np.cos(alpha)
+        return x, y
+
+    def depth_at(self, alpha: FloatArray) -> FloatArray:
+        """Below the ground's surface."""
+        x, y = self.point_at(alpha)
+        gradient = np.tan(np.radians(min(self.slope_angle, _STEEPEST_FACE)))
+        return np.clip(x * gradient, 0, self.slope_height) - y
+
+    def ends(self) -> tuple[float, float]:
+        """α at the lower and the upper end of the slip."""
+        alpha = np.linspace(-np.pi / 2, np.pi / 2, _ARC_POINTS)
+        buried = np.flatnonzero(self.depth_at(alpha) > 0)
+        if len(buried) < 2 or self.centre[1] < self.slope_height or self.slope_angle > 90:
             raise ModelError(
                 "The circle misses the slope, or its centre is below the crest. Change the centre or the radius."
             )
         # Where the arc leaves the ground near the toe and enters it again, only the upper mass slides.
-        first = below[np.flatnonzero(np.diff(below, prepend=-2) > 1)[-1]]
-        edges = np.linspace(turns[first], turns[below[-1]], check_count("slices", slices, 4) + 1)
-        self._turn, self._width = (edges[1:] + edges[:-1]) / 2, radius * np.diff(np.sin(edges))
-        x, y, self._depth = base(self._turn)
-        if np.sum(self._depth * self._width * np.sin(self._turn)) <= 1e-6 * np.sum(self._depth * self._width):
-            raise ModelError("The circle cuts only level ground, so nothing drives it. Move it to the slope.")
-        self.points = np.stack([x, y], axis=1)
+        entries = buried[np.diff(buried, prepend=-2) > 1]
+        return float(alpha[entries[-1]]), float(alpha[buried[-1]])
 
-    def __call__(self, c: Array, gamma: Array, phi: Array = 0.0, ru: Array = 0.0) -> Array:
-        given = {"c": c, "phi": phi, "gamma": gamma, "ru": ru}
-        for name in self._varying:
-            if np.shape(given[name])[:1] != self._turn.shape:
-                raise ModelError(
-                    f"{name!r} must have one value for each of {len(self._turn)} slices. Give a field at .points."
-                )
-        if any(np.ndim(value) > 1 for name, value in given.items() if name not in self._varying):
-            raise ModelError("An input has one value a slice. Name it in varying=.")
-        c, phi, gamma, ru = (
-            np.moveaxis(value, 0, -1) if name in self._varying else np.asarray(value)[..., None]
-            for name, value in given.items()
-        )
-        weight, cos, sin = gamma * self._depth * self._width, np.cos(self._turn), np.sin(self._turn)
-        t, driving = friction(phi), np.sum(weight * sin, axis=-1, keepdims=True)
-        strength, lean = (c * self._width + weight * (1 - ru) * t) / cos, t * sin / cos
-        # F solves Σ strength/(F + lean) = driving. The reciprocal of that sum is nearly linear in F.
-        least = np.maximum(-lean.min(axis=-1, keepdims=True), 0.0)
-        factor = strength.sum(axis=-1, keepdims=True) / driving + least
-        for _ in range(_NEWTON_STEPS if np.any(phi > 0) else 0):
-            terms = strength / (factor + lean)
-            total = terms.sum(axis=-1, keepdims=True)
-            step = total * (total / driving - 1) / np.sum(terms / (factor + lean), axis=-1, keepdims=True)
-            factor = np.maximum(factor + step, least + 0.1 * (factor - least))
-        return factor[..., 0] - 1
+    def slices(self, count: int) -> Slices:
+        """The sliding mass, cut into slices with equal arcs."""
+        lower, upper = self.ends()
+        edges = np.linspace(lower, upper, check_count("slices", count, _MIN_SLICES) + 1)
+        alpha = (edges[1:] + edges[:-1]) / 2
+        width = self.radius * np.diff(np.sin(edges))
+        height = self.depth_at(alpha)
+        area = height * width
+        if np.sum(area * np.sin(alpha)) <= _MIN_DRIVING_SHARE * np.sum(area):
+            raise ModelError("The circle cuts only level ground, so nothing drives it. Move it to the slope.")
+        return Slices(width=width, height=height, inclination=alpha)

@@ -1,151 +1,117 @@
-"""What the model builders share: measurements from a table, changeable priors, and censored likelihoods."""
+"""What the model builders share: priors that the user can change, and censored likelihoods.
+
+A new model takes its `measurements` from a table, and adds its priors and its likelihood within `building`.
+PyMC is imported inside functions, so that reading a file or calling a limit state does not load it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from bayrel._errors import ModelError, check_choice, unknown_name, warn
-from bayrel._types import Array
-from bayrel.geo._io.columns import CENSORED
+from bayrel._errors import ModelError, unknown_name
+from bayrel._types import FloatLike
+from bayrel.geo._models.measurements import Measurements
 
-Table: TypeAlias = pd.DataFrame | Mapping[str, Any]
-_FEWEST = 3
+if TYPE_CHECKING:
+    import pymc as pm
 
+# A PyTensor variable, which is untyped.
+Tensor: TypeAlias = Any
+# By parameter: a distribution such as `pm.Normal.dist(4, 1)`, or a number.
+Priors: TypeAlias = Mapping[str, Tensor | float]
 
-@dataclass(frozen=True)
-class Measured:
-    """`sides` is 1 where the true value is above the one given, and −1 where it is below."""
-
-    values: Array
-    sides: Array
-    family: str
-
-    @property
-    def scores(self) -> Array:
-        """On the scale where the family is normal."""
-        return np.log(self.values) if self.family == "lognormal" else self.values
-
-    @property
-    def centre(self) -> float:
-        return float(self.scores.mean())
-
-    @property
-    def spread(self) -> float:
-        return float(self.scores.std(ddof=1))
-
-
-def complete_rows(table: Table, *columns: str) -> pd.DataFrame:
-    if {"chain", "draw"} <= set(getattr(table, "dims", ())) or hasattr(table, "posterior"):
-        raise ModelError(
-            "These are draws, not tests. Give a table, or br.from_pymc(model, idata) where inputs are taken."
-        )
-    if not isinstance(table, pd.DataFrame | Mapping):
-        raise ModelError(
-            f"The table is a {type(table).__name__}. Give a DataFrame, or a dict such as {{'su': values}}."
-        )
-    frame = pd.DataFrame(table)
-    for column in columns:
-        if column not in frame:
-            raise unknown_name("The column", column, frame.columns)
-        source = table[column]
-        flagged = getattr(source, "name", column) in getattr(source, "attrs", {}).get("censored", ())
-        if flagged and f"{column}{CENSORED}" not in frame:
-            raise ModelError(f"Some values of {column!r} are only bounds. Give the table with its {CENSORED} column.")
-    kept = frame.dropna(subset=list(columns))
-    if len(kept) < len(frame):
-        warn([f"{len(frame) - len(kept)} of {len(frame)} rows lack {' or '.join(columns)}, and are left out."])
-    if len(kept) < _FEWEST:
-        raise ModelError(
-            f"There are {len(kept)} tests. Give at least {_FEWEST}, or write a PyMC model with informed priors."
-        )
-    return kept
-
-
-def numbers(frame: pd.DataFrame, column: str) -> Array:
-    values = pd.to_numeric(frame[column], errors="coerce").to_numpy(float)
-    for row, cell in frame[column][~np.isfinite(values)].items():
-        raise ModelError(f"{column!r} holds {cell!r} in row {row}. Give numbers.")
-    return values
-
-
-def measured(frame: pd.DataFrame, column: str, family: str) -> Measured:
-    check_choice("family", family, ("normal", "lognormal"))
-    values, flags = numbers(frame, column), f"{column}{CENSORED}"
-    if family == "lognormal" and np.any(values <= 0):
-        raise ModelError(
-            f"{column!r} holds {values.min():g}, which no lognormal can take. Use family='normal', or censor it."
-        )
-    if np.ptp(values) == 0:
-        raise ModelError(f"All values of {column!r} are equal, so they show no scatter. Give more tests.")
-    orphans = [name for name in frame if str(name).endswith(CENSORED) and name.removesuffix(CENSORED) not in frame]
-    if orphans and flags not in frame:
-        raise ModelError(
-            f"{orphans[0]!r} belongs to no column. Rename it to {flags!r} if it goes with {column!r}, or drop it."
-        )
-    sides = np.sign(frame[flags].fillna(0).to_numpy(float)) if flags in frame else np.zeros(len(values))
-    return Measured(values, sides, family)
+# Chosen to be so wide that the tests decide: the prior sd of a mean in units of s, and that of log σ.
+_LOCATION_PRIOR_WIDTH = 10
+_LOG_SCATTER_PRIOR_SD = 2
 
 
 class Builder:
     """Adds variables named `<name>_<parameter>` to a model."""
 
-    def __init__(self, model: Any, name: str, priors: Mapping[str, Any] | None):
-        import pymc
+    def __init__(self, model: pm.Model, name: str, priors: Priors | None):
+        self.model = model
+        self.name = name
+        self.parameters: list[str] = []
+        self._priors = dict(priors or {})
 
-        self.pm, self.model, self.name, self._priors = pymc, model, name, dict(priors or {})
-        self.used: list[str] = []
-
-    def prior(self, parameter: str, default: Any) -> Any:
+    def prior(self, parameter: str, default: Tensor) -> Tensor:
         """The user's distribution or fixed number for a parameter, or else the default."""
-        self.used.append(parameter)
-        chosen, name = self._priors.get(parameter, default), f"{self.name}_{parameter}".lstrip("_")
+        import pymc as pm
+
+        self.parameters.append(parameter)
+        chosen: Tensor = self._priors.get(parameter, default)
+        name = f"{self.name}_{parameter}".lstrip("_")
         if isinstance(chosen, int | float):
-            return self.pm.Data(name, float(chosen))
+            return pm.Data(name, float(chosen))
         if getattr(chosen, "owner", None) is None or chosen.name in self.model.named_vars:
             raise ModelError(
                 f"The prior of {parameter!r} is {chosen!r:.60}. Give a number, or one like pm.Normal.dist(4, 1)."
             )
-        # A copy, as registering names the variable, and the user may give it to another model too.
-        return self.model.register_rv(chosen.owner.clone().outputs[chosen.index], name)
+        # Registering names the variable, and the user may give it to another model too.
+        copy = chosen.owner.clone().outputs[chosen.index]
+        return self.model.register_rv(copy, name)
 
-    def location(self, tests: Measured, parameter: str = "mu") -> Any:
-        return self.prior(parameter, self.pm.Normal.dist(tests.centre, 10 * tests.spread))
+    def location(self, tests: Measurements, parameter: str = "mu") -> Tensor:
+        """The mean of y, by default Normal(ȳ, 10s)."""
+        import pymc as pm
 
-    def scatter(self, tests: Measured, parameter: str = "sigma") -> Any:
-        """Nearly the reference prior 1/σ."""
-        return self.prior(parameter, self.pm.LogNormal.dist(np.log(tests.spread), 2))
+        return self.prior(parameter, pm.Normal.dist(tests.mean, _LOCATION_PRIOR_WIDTH * tests.sd))
 
-    def family(self, tests: Measured) -> Any:
-        return self.pm.LogNormal if tests.family == "lognormal" else self.pm.Normal
+    def slope(self, tests: Measurements, depths: Measurements) -> Tensor:
+        """The change of y with depth, by default Normal(0, 10s/sd of the depths)."""
+        import pymc as pm
 
-    def observe(self, name: str, tests: Measured, family: Any, *parameters: Any, **options: Any) -> Any:
-        if not tests.sides.any():
-            return family(name, *parameters, observed=tests.values, **options)
-        lower, upper = (np.where(tests.sides == side, tests.values, side * np.inf) for side in (-1, 1))
-        bounds = {
-            "lower": lower if np.any(tests.sides < 0) else None,
-            "upper": upper if np.any(tests.sides > 0) else None,
-        }
-        return self.pm.Censored(name, family.dist(*parameters, **options), **bounds, observed=tests.values)
+        return self.prior("slope", pm.Normal.dist(0, _LOCATION_PRIOR_WIDTH * tests.sd / depths.sd))
 
-    def data(self, name: str, values: Array) -> Any:
-        return self.pm.Data(f"{self.name}_{name}" if name in self.model.named_vars else name, values)
+    def scatter(self, tests: Measurements, parameter: str = "sigma") -> Tensor:
+        """The sd of y, by default LogNormal(log s, 2), which is nearly the reference prior 1/σ."""
+        import pymc as pm
+
+        return self.prior(parameter, pm.LogNormal.dist(np.log(tests.sd), _LOG_SCATTER_PRIOR_SD))
+
+    def data(self, name: str, values: FloatLike) -> Tensor:
+        """A `pm.Data` with the plain name, unless the model has one of that name already."""
+        import pymc as pm
+
+        return pm.Data(f"{self.name}_{name}" if name in self.model.named_vars else name, values)
 
 
 @contextmanager
-def building(name: str, priors: Mapping[str, Any] | None) -> Iterator[Builder]:
+def building(name: str, priors: Priors | None) -> Iterator[Builder]:
     """Within `with pm.Model():` a builder adds to that model. Elsewhere it starts a new one."""
-    import pymc
+    import pymc as pm
 
     if name and not name.isidentifier():
         raise ModelError(f"{name!r} cannot be an argument of g. Give name=, such as name='su'.")
-    with pymc.Model.get_context(error_if_none=False) or pymc.Model() as model:
-        yield (builder := Builder(model, name, priors))
-    for parameter in set(priors or ()) - set(builder.used):
-        raise unknown_name("The prior", parameter, builder.used)
+    with pm.Model.get_context(error_if_none=False) or pm.Model() as model:
+        builder = Builder(model, name, priors)
+        yield builder
+    for parameter in priors or ():
+        if parameter not in builder.parameters:
+            raise unknown_name("The prior", parameter, builder.parameters)
+
+
+def distribution_of(tests: Measurements) -> type[pm.Distribution]:
+    import pymc as pm
+
+    return pm.LogNormal if tests.family == "lognormal" else pm.Normal
+
+
+def observe(
+    name: str, tests: Measurements, distribution: type[pm.Distribution], *parameters: Tensor, **options: object
+) -> Tensor:
+    """Add the tests' likelihood to the current model. A bound counts with the probability beyond it."""
+    import pymc as pm
+
+    if not tests.is_censored:
+        return distribution(name, *parameters, observed=tests.values, **options)
+    below = tests.censoring < 0
+    above = tests.censoring > 0
+    lower = np.where(below, tests.values, -np.inf) if below.any() else None
+    upper = np.where(above, tests.values, np.inf) if above.any() else None
+    uncensored = distribution.dist(*parameters, **options)
+    return pm.Censored(name, uncensored, lower=lower, upper=upper, observed=tests.values)

@@ -1,23 +1,26 @@
 """Characteristic values."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayrel._dims import Dims
+from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._distributions.moments import moments
 from bayrel._errors import ModelError, check_choice, check_probability
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._numerics.roots import increasing_root
 from bayrel._reporting.weighted_draws import WeightedDraws
-from bayrel.geo._models.builder import complete_rows, measured
-from bayrel.geo._spatial.autocorrelation import with_own_mean
+from bayrel._types import FloatArray, FloatLike
+from bayrel.geo._models.measurements import Table, complete_rows, measurements
+from bayrel.geo._spatial.averaging import variable_to_average
 
 
 def characteristic_value(
-    source: Any, name: str, *, kind: str = "fractile", p: float = 0.05, family: str = "normal"
-) -> Any:
+    source: Inputs | Table, name: str, *, kind: str = "fractile", p: float = 0.05, family: str = "normal"
+) -> float | xr.DataArray:
     """A value that the property, or its mean, falls below with probability p, allowing for the few tests.
 
     Args:
@@ -30,41 +33,75 @@ def characteristic_value(
 
     Returns:
         A number, or a DataArray where the inputs have other dimensions than the draws.
+
+    Examples:
+        >>> tests = {"su": [40, 45, 50, 55, 60]}
+        >>> round(br.geo.characteristic_value(tests, "su"), 1)
+        31.5
+        >>> round(br.geo.characteristic_value(tests, "su", kind="mean"), 1)
+        42.5
     """
     check_choice("kind", kind, ("fractile", "mean"))
     check_probability("p", p)
     if isinstance(source, Inputs):
         return _from_draws(source, name, kind, p)
-    tests = measured(complete_rows(source, name), name, family)
-    if tests.sides.any():
+    return _from_tests(source, name, kind, p, family)
+
+
+def _from_tests(table: Table, name: str, kind: str, p: float, family: str) -> float:
+    tests = measurements(complete_rows(table, name), name, family)
+    if tests.is_censored:
         raise ModelError(
             f"Some values of {name!r} are only bounds. Calibrate br.geo.property_model, and give its inputs."
         )
-    count = len(tests.values)
-    value = tests.centre + special.stdtrit(count - 1, p) * tests.spread * np.sqrt((kind == "fractile") + 1 / count)
+    n = len(tests.values)
+    t = special.stdtrit(n - 1, p)
+    variance_ratio = 1 + 1 / n if kind == "fractile" else 1 / n
+    value = tests.mean + t * tests.sd * np.sqrt(variance_ratio)
     return float(np.exp(value) if family == "lognormal" else value)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Moves arrays between a flattened marginal's axes, (element, 1, member), and the axes (case, draw)."""
+
+    dims: Dims
+    marginal_shape: tuple[int, int, int]
+    draws: WeightedDraws
+
+    def by_case(self, flat: FloatLike) -> FloatArray:
+        unflattened = np.broadcast_to(flat, self.marginal_shape).reshape(self.dims.shape)
+        return self.draws.flat(self.dims.label(unflattened))
+
+    def for_marginal(self, one_per_case: FloatArray) -> FloatArray:
+        cases = self.draws.cases
+        embedded = self.dims.embed(one_per_case.reshape(cases.shape), cases)
+        return np.broadcast_to(embedded, self.dims.shape).reshape(self.marginal_shape)
 
 
 @np.errstate(all="ignore")
 def _from_draws(inputs: Inputs, name: str, kind: str, p: float) -> float | xr.DataArray:
-    variable = joint_of(inputs).basic(name) if kind == "fractile" else with_own_mean(inputs, name)
-    layout, marginal = variable.elements.followed_by(variable.batch), variable.flattened(variable.batch).marginal
-    blank, shape = WeightedDraws.weighted(layout.label(0.0)), (variable.elements.size, 1, variable.batch.size)
-
-    def by_case(flat: Any) -> Any:
-        return blank.flat(layout.label(np.broadcast_to(flat, shape).reshape(layout.shape)))
-
+    variable = joint_of(inputs).basic(name) if kind == "fractile" else variable_to_average(inputs, name)
+    marginal = variable.flattened(variable.batch).marginal
+    dims = variable.elements.followed_by(variable.batch)
+    draws = WeightedDraws.weighted(dims.label(np.zeros(())))
+    layout = _Layout(dims, (variable.elements.size, 1, variable.batch.size), draws)
     if kind == "mean":
-        values = np.quantile(by_case(moments(marginal)[0]), p, axis=1)
+        means, _ = moments(marginal)
+        values = np.quantile(layout.by_case(means), p, axis=1)
     else:
-        own = by_case(marginal.from_normal(np.full(shape, special.ndtri(p))))
-        low, width = own.min(axis=1), np.ptp(own, axis=1)
+        values = _predictive_fractile(marginal, layout, p)
+    return draws.labelled(values) if draws.cases.dims else float(values[0])
 
-        def excess(share: Any) -> Any:
-            x = np.broadcast_to(
-                layout.embed((low + share * width).reshape(blank.cases.shape), blank.cases), layout.shape
-            )
-            return by_case(special.ndtr(marginal.to_normal(x.reshape(shape)))).mean(axis=1) - p
 
-        values = low + width * increasing_root(excess, 0 * low, 1.0)
-    return blank.labelled(values) if blank.cases.dims else float(values[0])
+def _predictive_fractile(marginal: Marginal, layout: _Layout, p: float) -> FloatArray:
+    """For each case, the x at which the mean over draws of F(x) is p. It lies among the draws' own fractiles."""
+    fractiles = layout.by_case(marginal.from_normal(np.full(layout.marginal_shape, special.ndtri(p))))
+    lowest = fractiles.min(axis=1)
+    width = np.ptp(fractiles, axis=1)
+
+    def excess_probability(share: FloatArray) -> FloatArray:
+        x = layout.for_marginal(lowest + share * width)
+        return layout.by_case(special.ndtr(marginal.to_normal(x))).mean(axis=1) - p
+
+    return lowest + width * increasing_root(excess_probability, 0 * lowest, np.ones_like(lowest))

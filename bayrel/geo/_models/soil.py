@@ -1,16 +1,24 @@
 """PyMC models of soil properties. The default priors are centred on the tests, and so wide that the tests decide."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayrel._errors import ModelError, check_positive
+from bayrel._types import IndexArray
 from bayrel.geo._io.columns import CENSORED
-from bayrel.geo._models.builder import Table, building, complete_rows, measured, numbers
+from bayrel.geo._models.builder import Priors, Tensor, building, distribution_of, observe
+from bayrel.geo._models.measurements import Measurements, Table, complete_rows, finite_numbers, measurements
 
-Priors = Mapping[str, Any] | None
+if TYPE_CHECKING:
+    import pymc as pm
+
+# Chosen: a measurement error beyond this many times the tests' whole scatter is taken to be in the wrong unit.
+_MAX_ERROR_RATIO = 2
 
 
 def property_model(
@@ -20,8 +28,8 @@ def property_model(
     name: str | None = None,
     family: str = "lognormal",
     error_sd: float | None = None,
-    priors: Priors = None,
-) -> Any:
+    priors: Priors | None = None,
+) -> pm.Model:
     """One property, from independent tests. Priors: `mu` ~ Normal(ȳ, 10s) and `sigma` ~ LogNormal(log s, 2).
 
     Here y is the values, or their logarithms for a lognormal, with mean ȳ and sd s.
@@ -34,28 +42,44 @@ def property_model(
         error_sd: The known sd of measurement error in y, so about a coefficient of variation for a lognormal. The
             tests are then `<name>_measured`, the variable `name` is free of that error, and `sigma` ~ Gamma(2, 1/s).
         priors: Others by parameter, each like `pm.Normal.dist(4, 1)`, or a number to fix it.
+
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
+    Examples:
+        >>> model = br.geo.property_model({"su": [42, 55, 38, 61]}, "su")
+        >>> [variable.name for variable in model.free_RVs]
+        ['su_mu', 'su_sigma']
     """
-    tests = measured(complete_rows(table, column), column, family)
-    with building(name or column, priors) as build:
-        mu = build.location(tests)
+    import pymc as pm
+
+    tests = measurements(complete_rows(table, column), column, family)
+    distribution = distribution_of(tests)
+    with building(name or column, priors) as builder:
+        mu = builder.location(tests)
         if error_sd is None:
-            build.observe(build.name, tests, build.family(tests), mu, build.scatter(tests))
+            observe(builder.name, tests, distribution, mu, builder.scatter(tests))
         else:
-            check_positive("error_sd", error_sd)
-            if error_sd > 2 * tests.spread:
-                raise ModelError(
-                    f"error_sd is {error_sd:g}, but the tests scatter by only {tests.spread:.2g}. "
-                    "For a lognormal, give it as a share of the value."
-                )
-            sigma = build.prior("sigma", build.pm.Gamma.dist(2, 1 / tests.spread))
-            build.observe(f"{build.name}_measured", tests, build.family(tests), mu, (sigma**2 + error_sd**2) ** 0.5)
-            build.family(tests)(build.name, mu, sigma)
-    return build.model
+            _check_error_sd(error_sd, tests)
+            sigma = builder.prior("sigma", pm.Gamma.dist(2, 1 / tests.sd))
+            measured_sd = (sigma**2 + error_sd**2) ** 0.5
+            observe(f"{builder.name}_measured", tests, distribution, mu, measured_sd)
+            distribution(builder.name, mu, sigma)
+    return builder.model
+
+
+def _check_error_sd(error_sd: float, tests: Measurements) -> None:
+    check_positive("error_sd", error_sd)
+    if error_sd > _MAX_ERROR_RATIO * tests.sd:
+        raise ModelError(
+            f"error_sd is {error_sd:g}, but the tests scatter by only {tests.sd:.2g}. "
+            "For a lognormal, give it as a share of the value."
+        )
 
 
 def strength_model(
-    table: Table, c: str = "c", phi: str = "phi", *, zero_below: float | None = None, priors: Priors = None
-) -> Any:
+    table: Table, c: str = "c", phi: str = "phi", *, zero_below: float | None = None, priors: Priors | None = None
+) -> pm.Model:
     """Correlated lognormal c′ and φ′, as the variables `c` and `phi`.
 
     Priors: `c_mu`, `phi_mu`, `c_sigma` and `phi_sigma` as in `property_model`. The correlation of the logarithms,
@@ -67,28 +91,47 @@ def strength_model(
         phi: The column of friction angles.
         zero_below: A cohesion of 0 is taken to be somewhere below this. By default, half the least positive one.
         priors: As in `property_model`.
+
+    Examples:
+        >>> model = br.geo.strength_model({"c": [12, 0, 20, 8], "phi": [27, 31, 24, 29]})
+        >>> [variable.name for variable in model.free_RVs]
+        ['c_mu', 'c_sigma', 'phi_mu', 'phi_sigma', 'rho']
     """
-    frame = complete_rows(table, c, phi)
-    values = numbers(frame, c)
-    if np.any(values < 0) or np.sum(values > 0) < 2:
+    import pymc as pm
+
+    rows = _with_zeros_censored(complete_rows(table, c, phi), c, phi, zero_below)
+    cohesion = measurements(rows, c, "lognormal")
+    friction = measurements(rows, phi, "lognormal")
+    if friction.is_censored:
+        raise ModelError(f"Some values of {phi!r} are only bounds, which this model cannot take. Leave out those rows.")
+    with building("", priors) as builder:
+        c_mu = builder.location(cohesion, "c_mu")
+        c_sigma = builder.scatter(cohesion, "c_sigma")
+        phi_mu = builder.location(friction, "phi_mu")
+        phi_sigma = builder.scatter(friction, "phi_sigma")
+        rho = builder.prior("rho", pm.Uniform.dist(-1, 1))
+        # The joint density is written as p(φ)·p(c | φ), so that c can be censored.
+        angle = observe("phi", friction, pm.LogNormal, phi_mu, phi_sigma)
+        phi_score = (pm.math.log(angle) - phi_mu) / phi_sigma
+        conditional_mu = c_mu + rho * c_sigma * phi_score
+        conditional_sigma = c_sigma * (1 - rho**2) ** 0.5
+        observe("c", cohesion, pm.LogNormal, conditional_mu, conditional_sigma)
+    return builder.model
+
+
+def _with_zeros_censored(rows: pd.DataFrame, c: str, phi: str, zero_below: float | None) -> pd.DataFrame:
+    """No lognormal takes 0, so such a cohesion becomes "less than `zero_below`"."""
+    values = finite_numbers(rows, c)
+    positive = values[values > 0]
+    if np.any(values < 0) or len(positive) < 2:
         raise ModelError(
             f"{c!r} needs two positive values and none negative. Without cohesion, use property_model on {phi!r}."
         )
-    limit = values[values > 0].min() / 2 if zero_below is None else zero_below
+    limit = positive.min() / 2 if zero_below is None else zero_below
     check_positive("zero_below", limit)
-    flags = np.where(values == 0, -1, frame.get(c + CENSORED, 0))
-    frame = frame.assign(**{c: np.where(values == 0, limit, values), c + CENSORED: flags})
-    cohesion, friction = measured(frame, c, "lognormal"), measured(frame, phi, "lognormal")
-    if friction.sides.any():
-        raise ModelError(f"Some values of {phi!r} are only bounds, which this model cannot take. Leave out those rows.")
-    with building("", priors) as build:
-        pm = build.pm
-        c_mu, c_sigma = build.location(cohesion, "c_mu"), build.scatter(cohesion, "c_sigma")
-        phi_mu, phi_sigma = build.location(friction, "phi_mu"), build.scatter(friction, "phi_sigma")
-        rho = build.prior("rho", pm.Uniform.dist(-1, 1))
-        score = (pm.math.log(build.observe("phi", friction, pm.LogNormal, phi_mu, phi_sigma)) - phi_mu) / phi_sigma
-        build.observe("c", cohesion, pm.LogNormal, c_mu + rho * c_sigma * score, c_sigma * (1 - rho**2) ** 0.5)
-    return build.model
+    is_zero = values == 0
+    censoring = np.where(is_zero, -1, rows.get(c + CENSORED, 0))
+    return rows.assign(**{c: np.where(is_zero, limit, values), c + CENSORED: censoring})
 
 
 def trend_model(
@@ -98,20 +141,35 @@ def trend_model(
     *,
     name: str | None = None,
     family: str = "lognormal",
-    priors: Priors = None,
-) -> Any:
+    priors: Priors | None = None,
+) -> pm.Model:
     """A property whose y changes linearly with depth. Predict with `from_pymc(..., data={"depth": 6.0})`.
 
     Priors: `mu`, which is y at the tests' mean depth, and `sigma` as in `property_model`; `slope` ~ Normal(0, 10s/sd
-    of the depths). The other arguments are those of `property_model`.
+    of the depths).
+
+    Args:
+        table: As in `property_model`.
+        column: The measurements.
+        depth: The column of depths.
+        name: As in `property_model`.
+        family: As in `property_model`.
+        priors: As in `property_model`.
+
+    Examples:
+        >>> model = br.geo.trend_model({"su": [30, 41, 44, 58], "depth": [2, 4, 6, 8]}, "su")
+        >>> [variable.name for variable in model.free_RVs]
+        ['su_slope', 'su_mu', 'su_sigma']
     """
-    frame = complete_rows(table, column, depth)
-    tests, depths = measured(frame, column, family), measured(frame, depth, "normal")
-    with building(name or column, priors) as build:
-        slope = build.prior("slope", build.pm.Normal.dist(0, 10 * tests.spread / depths.spread))
-        mean = build.location(tests) + slope * (build.data("depth", depths.values) - depths.centre)
-        build.observe(build.name, tests, build.family(tests), mean, build.scatter(tests))
-    return build.model
+    rows = complete_rows(table, column, depth)
+    tests = measurements(rows, column, family)
+    depths = measurements(rows, depth, "normal")
+    with building(name or column, priors) as builder:
+        slope = builder.slope(tests, depths)
+        mu = builder.location(tests)
+        trend = mu + slope * (builder.data("depth", depths.values) - depths.mean)
+        observe(builder.name, tests, distribution_of(tests), trend, builder.scatter(tests))
+    return builder.model
 
 
 def pooled_model(
@@ -119,11 +177,11 @@ def pooled_model(
     column: str,
     by: str,
     *,
-    site: Any = None,
+    site: Hashable | None = None,
     name: str | None = None,
     family: str = "lognormal",
-    priors: Priors = None,
-) -> Any:
+    priors: Priors | None = None,
+) -> pm.Model:
     """A property whose mean differs between sites. Predict with `from_pymc(..., var_names=[name])`.
 
     The tests are `<name>_tests`. Priors: `mu` and the scatter within a site, `sigma`, as in `property_model`; the
@@ -137,30 +195,53 @@ def pooled_model(
         name: As in `property_model`.
         family: As in `property_model`.
         priors: As in `property_model`.
+
+    Examples:
+        >>> tests = {"su": [42, 55, 70, 81], "site": ["north", "north", "south", "south"]}
+        >>> br.geo.pooled_model(tests, "su", "site").coords
+        {'su_site': ('north', 'south')}
     """
-    frame = complete_rows(table, column, by)
-    tests, (index, sites) = measured(frame, column, family), pd.factorize(frame[by])
+    import pymc as pm
+
+    rows = complete_rows(table, column, by)
+    tests = measurements(rows, column, family)
+    distribution = distribution_of(tests)
+    site_of_test, sites = pd.factorize(rows[by])
     if len(sites) < 2 or (site is not None and site not in sites):
         raise ModelError(
             f"{by!r} holds the sites {list(sites)!r:.200}. Give two or more, and name one of them as site=, or none."
         )
-    with building(name or column, priors) as build:
-        pm, dim, counts = build.pm, f"{build.name}_site", np.bincount(index)
-        build.model.add_coord(dim, list(sites))
-        mu, sigma, tau = (
-            build.location(tests),
-            build.scatter(tests),
-            build.prior("tau", pm.HalfNormal.dist(tests.spread)),
-        )
-        # The sites' means are centred and scaled as their tests would have them, which leaves NUTS no funnel.
-        weight = tau**2 / (tau**2 + sigma**2 / counts)
-        centre, width = weight * (np.bincount(index, tests.scores) / counts - mu), tau * (1 - weight) ** 0.5
-        offset = pm.Normal(f"{build.name}_offset", -centre / width, tau / width, dims=dim)
-        means = pm.Deterministic(f"{build.name}_site_mu", mu + centre + width * offset, dims=dim)
-        build.observe(f"{build.name}_tests", tests, build.family(tests), means[index], sigma)
-        own = (mu, (sigma**2 + tau**2) ** 0.5) if site is None else (means[sites.get_loc(site)], sigma)
-        build.family(tests)(build.name, *own)
-    return build.model
+    with building(name or column, priors) as builder:
+        builder.model.add_coord(f"{builder.name}_site", list(sites))
+        mu = builder.location(tests)
+        sigma = builder.scatter(tests)
+        tau = builder.prior("tau", pm.HalfNormal.dist(tests.sd))
+        site_mu = _site_means(builder.name, tests, site_of_test, mu, sigma, tau)
+        observe(f"{builder.name}_tests", tests, distribution, site_mu[site_of_test], sigma)
+        if site is None:
+            distribution(builder.name, mu, (sigma**2 + tau**2) ** 0.5)
+        else:
+            distribution(builder.name, site_mu[sites.get_loc(site)], sigma)
+    return builder.model
+
+
+def _site_means(
+    name: str, tests: Measurements, site_of_test: IndexArray, mu: Tensor, sigma: Tensor, tau: Tensor
+) -> Tensor:
+    """The sites' means, each Normal(mu, tau).
+
+    They are sampled as offsets from their conditional posterior mean, in units of its sd. The offsets are then nearly
+    standard normal whatever tau is, which leaves NUTS no funnel.
+    """
+    import pymc as pm
+
+    counts = np.bincount(site_of_test)
+    sample_means = np.bincount(site_of_test, tests.y) / counts
+    weight_of_tests = tau**2 / (tau**2 + sigma**2 / counts)
+    shift = weight_of_tests * (sample_means - mu)
+    posterior_sd = tau * (1 - weight_of_tests) ** 0.5
+    offset = pm.Normal(f"{name}_offset", -shift / posterior_sd, tau / posterior_sd, dims=f"{name}_site")
+    return pm.Deterministic(f"{name}_site_mu", mu + shift + posterior_sd * offset, dims=f"{name}_site")
 
 
 def model_factor_model(
@@ -169,14 +250,26 @@ def model_factor_model(
     predicted_column: str = "predicted",
     *,
     name: str = "model_factor",
-    priors: Priors = None,
-) -> Any:
+    priors: Priors | None = None,
+) -> pm.Model:
     """The lognormal ratio of measured to predicted values, by which g multiplies its prediction.
 
-    A load test that stopped before failure is censored. The priors are those of `property_model`.
+    Args:
+        table: As in `property_model`.
+        measured_column: The measured values. A load test that stopped before failure is censored.
+        predicted_column: What the calculation gives for the same tests.
+        name: The variable's name.
+        priors: As in `property_model`, whose defaults these are too.
+
+    Examples:
+        >>> model = br.geo.model_factor_model({"measured": [900, 1320, 760], "predicted": [850, 1100, 800]})
+        >>> [variable.name for variable in model.free_RVs]
+        ['model_factor_mu', 'model_factor_sigma']
     """
-    frame = complete_rows(table, measured_column, predicted_column)
-    tests, predicted = measured(frame, measured_column, "lognormal"), numbers(frame, predicted_column)
+    rows = complete_rows(table, measured_column, predicted_column)
+    tests = measurements(rows, measured_column, "lognormal")
+    predicted = finite_numbers(rows, predicted_column)
     if np.any(predicted <= 0):
         raise ModelError(f"{predicted_column!r} holds {predicted.min():g}. Give positive predictions.")
-    return property_model({name: tests.values / predicted, name + CENSORED: tests.sides}, name, priors=priors)
+    ratios = {name: tests.values / predicted, name + CENSORED: tests.censoring}
+    return property_model(ratios, name, priors=priors)

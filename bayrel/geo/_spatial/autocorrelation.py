@@ -1,56 +1,39 @@
-"""Spatial correlation, and what averaging does to the variance. The scale of fluctuation is θ = ∫ρ(τ)dτ."""
+"""Spatial correlation, and what averaging does to the variance.
+
+The scale of fluctuation is θ = ∫ρ(τ)dτ over all lags, as in Vanmarcke, Random Fields: Analysis and Synthesis (1983).
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import special
 
-from bayrel._dims import Dims, align, unlabel
-from bayrel._distributions.marginals.tabulated import TabulatedMarginal
-from bayrel._distributions.moments import moments, with_moments
-from bayrel._errors import ModelError, check_choice, warn
-from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
-from bayrel._inputs.variables import Basic
-from bayrel._types import Array
+from bayrel._dims import Dims, align
+from bayrel._errors import ModelError, check_choice
+from bayrel._types import FloatArray, FloatLike
+
+# One length, or a tuple with one for each direction.
+Lengths: TypeAlias = ArrayLike | tuple[ArrayLike, ...]
 
 KERNELS = ("exponential", "squared_exponential", "matern")
+CLOSED_FORM_NU = (1.5, 2.5)
+# Chosen limits of the Matérn kernel's smoothness.
+_MIN_NU = 0.1
+_MAX_NU = 20
+# The Bessel function is infinite at 0, so it is taken just beside.
+_MIN_BESSEL_ARGUMENT = 1e-12
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
-_REACH = 16.0
+# Chosen: ρ is taken as 0 beyond this many θ, where the exponential kernel has fallen to 1e-14.
+_MAX_LAG = 16.0
 
 
-def closed_form(lag: Any, kernel: str, nu: float, exp: Callable[[Any], Any] = np.exp) -> Any:
-    """ρ at lags in units of θ, for arrays or PyTensor's tensors. The Matérn needs ν = 3/2 or 5/2."""
-    if kernel != "matern":
-        return exp(-2 * lag if kernel == "exponential" else -np.pi * lag**2)
-    r = lag * (4 if nu == 1.5 else 16 / 3)
-    return (1 + r + float(nu == 2.5) * r**2 / 3) * exp(-r)
-
-
-def at_lags(lag: Array, kernel: str, nu: float) -> Array:
-    check_choice("kernel", kernel, KERNELS)
-    if not 0.1 <= nu <= 20:
-        raise ModelError(f"nu is {nu!r}. Give a smoothness from 0.1 to 20.")
-    if kernel != "matern" or nu in (1.5, 2.5):
-        return closed_form(lag, kernel, nu)
-    r = np.maximum(lag * 2 * np.sqrt(np.pi) * special.poch(nu, 0.5), 1e-12)
-    return 2 / special.gamma(nu) * (r / 2) ** nu * special.kv(nu, r)
-
-
-def _in_scales(name: str, distance: Any, scale: Any) -> tuple[Dims, Array]:
-    """Plain arrays pass as they are. DataArrays are aligned strictly."""
-    frame, values = Dims(), {name: np.asarray(distance, float), "scale": np.asarray(scale, float)}
-    if isinstance(distance, xr.DataArray) or isinstance(scale, xr.DataArray):
-        frame, values = align({name: distance, "scale": scale})
-    if not np.all(values["scale"] > 0):
-        raise ModelError(f"The scale of fluctuation is {np.min(values['scale']):g}. Give a positive length.")
-    return frame, values[name] / values["scale"]
-
-
-def correlation(lag: Any, scale: Any, *, kernel: str = "exponential", nu: float = 1.5) -> Any:
+def correlation(
+    lag: ArrayLike, scale: ArrayLike, *, kernel: str = "exponential", nu: float = 1.5
+) -> FloatLike | xr.DataArray:
     """The correlation of two points a distance `lag` apart.
 
     Args:
@@ -58,71 +41,92 @@ def correlation(lag: Any, scale: Any, *, kernel: str = "exponential", nu: float 
         scale: The scale of fluctuation θ, in the same unit. It may be a DataArray over draws.
         kernel: `"exponential"`, exp(−2τ/θ); `"squared_exponential"`, exp(−πτ²/θ²); or `"matern"`.
         nu: The Matérn kernel's smoothness.
+
+    Examples:
+        >>> br.geo.correlation([0, 1, 2], scale=2).round(3).tolist()
+        [1.0, 0.368, 0.135]
     """
-    frame, lags = _in_scales("lag", lag, scale)
-    values = at_lags(np.abs(lags), kernel, nu)
-    return frame.label(values) if frame.dims else values[()]
+    dims, lags = _in_units_of_scale("lag", lag, scale)
+    rho = correlation_at(np.abs(lags), kernel, nu)
+    return dims.label(rho) if dims.dims else rho[()]
 
 
-def variance_reduction(size: Any, scale: Any, *, kernel: str = "exponential", nu: float = 1.5) -> Any:
+def variance_reduction(
+    size: Lengths, scale: Lengths, *, kernel: str = "exponential", nu: float = 1.5
+) -> FloatLike | xr.DataArray:
     """The variance of the average over a length, as a share of that at a point: Γ² = (2/L)∫(1 − τ/L)ρ(τ)dτ.
 
-    For an area or a volume, give `size` as a tuple, and `scale` as one too where it differs by direction. The
-    directions' factors are multiplied. The other arguments are those of `correlation`.
+    Args:
+        size: The length L. For an area or a volume, a tuple of lengths, whose factors are multiplied.
+        scale: As in `correlation`, or a tuple like `size` where it differs by direction.
+        kernel: As in `correlation`.
+        nu: As in `correlation`.
+
+    Examples:
+        >>> round(float(br.geo.variance_reduction(10, scale=2)), 3)
+        0.18
     """
     if isinstance(size, tuple):
         scales = scale if isinstance(scale, tuple) else (scale,) * len(size)
         if len(scales) != len(size):
             raise ModelError(f"size has {len(size)} directions and scale {len(scales)}. Give as many.")
+        factors = [variance_reduction(*pair, kernel=kernel, nu=nu) for pair in zip(size, scales, strict=True)]
         with xr.set_options(arithmetic_join="exact"):
-            return math.prod(variance_reduction(*pair, kernel=kernel, nu=nu) for pair in zip(size, scales, strict=True))
-    frame, length = _in_scales("size", size, scale)
+            return math.prod(factors)
+    dims, length = _in_units_of_scale("size", size, scale)
     if not np.all(length >= 0):
         raise ModelError("size is negative or NaN. Give a length.")
-    # τ = reach·t² crowds the nodes near zero, where ρ changes fastest.
-    share, t, values = _REACH / np.maximum(length, _REACH), (_NODES + 1) / 2, 0.0
-    for node, weight in zip(t, _WEIGHTS, strict=True):
-        values = values + 2 * weight * node * share * (1 - share * node**2) * at_lags(
-            length * share * node**2, kernel, nu
-        )
-    return frame.label(values) if frame.dims else values
+    factor = _variance_function(length, kernel, nu)
+    return dims.label(factor) if dims.dims else factor
 
 
-def with_own_mean(inputs: Inputs, name: str) -> Basic:
-    variable = joint_of(inputs).basic(name)
-    if isinstance(variable.marginal, TabulatedMarginal):
-        raise ModelError(
-            f"{name!r} mixes its scatter with the uncertainty in its mean. Give inputs that keep their draws."
-        )
-    if variable.reach < np.inf:
-        warn(
-            [
-                f"{name!r} was fitted to samples, and all their spread is taken as scatter that averages out. If they "
-                "are posterior draws, that is unsafe: give inputs that keep their draws."
-            ]
-        )
-    return variable
+def _variance_function(length: FloatArray, kernel: str, nu: float) -> FloatArray:
+    """Γ² for lengths in units of θ, by Gauss–Legendre quadrature over t from 0 to 1.
 
-
-@np.errstate(all="ignore")
-def averaged(
-    inputs: Inputs, name: str, *, size: Any, scale: Any, kernel: str = "exponential", nu: float = 1.5
-) -> Inputs:
-    """A copy of the inputs in which a variable stands for its average over a length or an area.
-
-    In every draw it keeps its mean and its family, and its variance shrinks by `variance_reduction`, whose arguments
-    these are. So the uncertainty in the mean stays whole.
+    With τ = share·L·t², the nodes crowd near zero, where ρ changes fastest, and end where ρ vanishes.
     """
-    variable = with_own_mean(inputs, name)
-    own, factor = unlabel("The variance reduction", variance_reduction(size, scale, kernel=kernel, nu=nu))
-    frame = Dims.merge([(repr(name), variable.batch), ("size or scale", own)])
-    marginal, layout = variable.flattened(frame).marginal, variable.elements.followed_by(frame)
-    mean, sd = moments(marginal)
-    if not np.all(np.isfinite(sd)):
-        raise ModelError(f"{name!r} has no finite variance to reduce. Give it a lighter tail.")
-    flat = with_moments(marginal, mean, sd * np.sqrt(frame.flatten(factor, own)))
-    marginal = flat.map(
-        lambda array: np.broadcast_to(array, (variable.elements.size, 1, frame.size)).reshape(layout.shape)
-    )
-    average = replace(variable, marginal=marginal, batch=frame, text=f"the spatial average of {variable.text}")
-    return inputs_of(joint_of(inputs).changed({name: average}))
+    share = _MAX_LAG / np.maximum(length, _MAX_LAG)
+    total = np.zeros_like(length)
+    for t, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
+        rho = correlation_at(length * share * t**2, kernel, nu)
+        total = total + 2 * weight * t * share * (1 - share * t**2) * rho
+    return total
+
+
+def correlation_at(lag: FloatArray, kernel: str, nu: float) -> FloatArray:
+    """ρ at lags in units of θ."""
+    check_choice("kernel", kernel, KERNELS)
+    if not _MIN_NU <= nu <= _MAX_NU:
+        raise ModelError(f"nu is {nu!r}. Give a smoothness from {_MIN_NU} to {_MAX_NU}.")
+    if kernel != "matern" or nu in CLOSED_FORM_NU:
+        return closed_form_correlation(lag, kernel, nu)
+    # The factor 2√π·Γ(ν + ½)/Γ(ν) makes ρ integrate to θ.
+    r = np.maximum(lag * 2 * np.sqrt(np.pi) * special.poch(nu, 0.5), _MIN_BESSEL_ARGUMENT)
+    return 2 / special.gamma(nu) * (r / 2) ** nu * special.kv(nu, r)
+
+
+def closed_form_correlation(
+    lag: FloatArray, kernel: str, nu: float, exp: Callable[[FloatArray], FloatArray] = np.exp
+) -> FloatArray:
+    """ρ at lags in units of θ, with ν = 3/2 or 5/2 for the Matérn. Given PyTensor's `exp`, it takes tensors too."""
+    if kernel == "exponential":
+        return exp(-2 * lag)
+    if kernel == "squared_exponential":
+        return exp(-np.pi * lag**2)
+    if nu == 1.5:
+        r = lag * 4
+        return (1 + r) * exp(-r)
+    r = lag * (16 / 3)
+    return (1 + r + r**2 / 3) * exp(-r)
+
+
+def _in_units_of_scale(name: str, distance: ArrayLike, scale: Lengths) -> tuple[Dims, FloatArray]:
+    """distance/θ and its dimensions. Plain arrays broadcast as in NumPy, and DataArrays are aligned strictly."""
+    if isinstance(distance, xr.DataArray) or isinstance(scale, xr.DataArray):
+        dims, values = align({name: distance, "scale": scale})
+    else:
+        dims = Dims()
+        values = {name: np.asarray(distance, float), "scale": np.asarray(scale, float)}
+    if not np.all(values["scale"] > 0):
+        raise ModelError(f"The scale of fluctuation is {np.min(values['scale']):g}. Give a positive length.")
+    return dims, values[name] / values["scale"]

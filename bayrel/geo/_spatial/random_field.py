@@ -1,22 +1,22 @@
-"""A random field as a vector input."""
+"""A random field as a vector input: a standard normal field, mapped to the marginal at each point."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayrel._dims import Dims, unlabel
 from bayrel._distributions.base import as_distribution, marginal_of
 from bayrel._distributions.marginals.closed_form import NormalMarginal
-from bayrel._errors import ModelError, check_count, check_positive, warn
+from bayrel._errors import ModelError, check_positive
 from bayrel._inputs.variables import Basic, Constant, Derived, Entry, Variable
-from bayrel._types import Array
-from bayrel.geo._spatial.autocorrelation import at_lags
+from bayrel._types import FloatArray
+from bayrel.geo._spatial.karhunen_loeve import GaussianField, karhunen_loeve
 
-_MOST_POINTS = 2000
-_MOST_TERMS_UNASKED = 200
-_ALL_THAT_MATTERS, _LEAST_SHARE = 1 - 1e-8, 0.9
+# A chosen limit: the expansion takes the eigenvectors of several dense matrices of this order.
+_MAX_POINTS = 2000
 
 
 class RandomField(Entry):
@@ -35,19 +35,25 @@ class RandomField(Entry):
             but unsafe for differences and minima. Below 90 % of the variance there is a warning.
         observed: `(points, values)` of measurements on which the field is conditioned.
         error_sd: The sd of their error, as a share of the field's, on the scale of the normal scores.
+
+    Examples:
+        >>> field = br.geo.RandomField(br.Normal(mean=50, sd=10), np.linspace(0, 10, 21), scale=2)
+        >>> result = br.form(lambda su: su.mean(axis=0) - 35, br.Inputs({"su": field}))
+        >>> round(float(result["beta"]), 1)
+        3.6
     """
 
     def __init__(
         self,
         marginal: Any,
-        points: Any,
+        points: ArrayLike,
         *,
-        scale: Any,
+        scale: float | xr.DataArray,
         anisotropy: float = 1.0,
         kernel: str = "exponential",
         nu: float = 1.5,
         terms: int | None = None,
-        observed: tuple[Any, Any] | None = None,
+        observed: tuple[ArrayLike, ArrayLike] | None = None,
         error_sd: float = 0.0,
     ):
         check_positive("anisotropy", anisotropy)
@@ -55,94 +61,77 @@ class RandomField(Entry):
             raise ModelError("scale has several values. Give the vertical one, and the ratio as anisotropy=.")
         if observed is not None and not (isinstance(observed, tuple) and len(observed) == 2):
             raise ModelError("observed must be the tuple (points, values), not a list of pairs.")
-        self._marginal = as_distribution(marginal)
-        self._scale_frame, self._scale = unlabel("scale", scale)
-        if self._marginal is None or not np.all(self._scale > 0):
+        distribution = as_distribution(marginal)
+        self._scale_dims, self._scale = unlabel("scale", scale)
+        if distribution is None or not np.all(self._scale > 0):
             raise ModelError("A field needs a distribution, such as br.LogNormal(...), and a positive scale.")
-        places = _coordinates(points, anisotropy)
-        known = places[:0] if observed is None else _coordinates(observed[0], anisotropy)
-        self._values = np.asarray([] if observed is None else observed[1], dtype=float)
-        if self._values.shape != (len(known),) or known.shape[1] != places.shape[1]:
-            raise ModelError(
-                "observed must be (points, values), with one value a point, and coordinates like the field's."
-            )
+        self._distribution = distribution
 
-        # The expansion changes smoothly with log θ, so a few nodes serve all draws, by Chebyshev interpolation.
-        self._ends = np.log([self._scale.min(), self._scale.max()])
-        count = 1 if np.ptp(self._ends) == 0 else min(int(5 + 3 * np.ptp(self._ends)), 24)
-        nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-        scales = np.exp(self._ends.mean() + nodes * np.ptp(self._ends) / 2)
-
-        def conditioned(theta: float) -> tuple[Array, Array, Array]:
-            """The kriging weights, and the square root and the eigenvectors of the covariance that is left."""
-            across, among = (at_lags(cdist(each, known) / theta, kernel, nu) for each in (places, known))
-            weights = np.linalg.solve(among + (error_sd**2 + 1e-10) * np.eye(len(known)), across.T).T
-            variances, shapes = np.linalg.eigh(at_lags(cdist(places, places) / theta, kernel, nu) - weights @ across.T)
-            return weights, (shapes * np.sqrt(np.maximum(variances, 0.0))) @ shapes.T, shapes[:, ::-1]
-
-        basis = conditioned(float(np.median(self._scale)))[2]
-        weights, roots, _ = map(np.array, zip(*map(conditioned, scales), strict=True))
-        held = np.cumsum(np.sum((roots @ basis) ** 2, axis=1), axis=1)
-        shares = np.min((held + 1e-9) / (held[:, -1:] + 1e-9), axis=0)
-        needed = min(int(np.searchsorted(shares, _ALL_THAT_MATTERS)) + 1, len(places))
-        self._terms = (
-            min(needed, _MOST_TERMS_UNASKED) if terms is None else min(check_count("terms", terms), len(places))
-        )
-        if (share := shares[self._terms - 1]) < _LEAST_SHARE or (terms is None and needed > self._terms):
-            warn([f"{self._terms} terms hold only {share:.1%} of the variance, without short waves. Give terms=."])
-        to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-        self._shapes, self._weights = (
-            np.tensordot(to_series, each, axes=1) for each in (roots @ basis[:, : self._terms], weights)
-        )
-        self._text = f"random field of {self._marginal}, {kernel} kernel" + (
-            f", given {len(known)} measurements" if len(known) else ""
-        )
+        coordinates = _isotropic_coordinates(points, anisotropy)
+        observed_points, self._observed_values = _observations(observed, coordinates.shape[1], anisotropy)
+        field = GaussianField(coordinates, observed_points, error_sd, kernel, nu)
+        self._expansion = karhunen_loeve(field, self._scale, terms)
+        self._text = f"random field of {distribution}, {kernel} kernel"
+        if len(observed_points):
+            self._text += f", given {len(observed_points)} measurements"
 
     def _expand(self, name: str) -> Mapping[str, Variable]:
-        assert self._marginal is not None
-        labelled = marginal_of(self._marginal)
-        with np.errstate(all="ignore"):
-            scores = labelled.marginal.to_normal(self._values.reshape(-1, *(1,) * len(labelled.batch.dims)))
-        if labelled.defect or not np.all(np.isfinite(scores)):
-            raise ModelError(
-                f"{name!r}: {labelled.defect or 'an observed value is outside the marginal. Change either.'}"
-            )
+        """The field is derived from its terms. Its scale and its marginal's parameters are hidden constants."""
+        self._check_marginal(name)
+        labelled = marginal_of(self._distribution)
+        term_dims = Dims({f"{name}_term": self._expansion.term_count})
         parents: dict[str, Variable] = {
-            f"{name}_terms": Basic(
-                marginal=NormalMarginal(0.0, 1.0), elements=Dims({f"{name}_term": self._terms}), text="standard normal"
-            ),
-            f"{name}: scale": Constant(values=self._scale, batch=self._scale_frame, hidden=True),
+            f"{name}_terms": Basic(marginal=NormalMarginal(0.0, 1.0), elements=term_dims, text="standard normal"),
+            f"{name}: scale": Constant(values=self._scale, batch=self._scale_dims, hidden=True),
         }
-        for at, array in enumerate(labelled.marginal.arrays()):
-            parents[f"{name}: parameter {at}"] = Constant(values=array, batch=labelled.batch, hidden=True)
+        for index, array in enumerate(labelled.marginal.arrays()):
+            parents[f"{name}: parameter {index}"] = Constant(values=array, batch=labelled.batch, hidden=True)
 
-        def field(terms: Array, scale: Array, *parameters: Array) -> Array:
-            own = iter(parameters)
-            law = labelled.marginal.map(lambda _: next(own))
-            position = (2 * np.log(scale) - self._ends.sum()) / (np.ptp(self._ends) or 1.0)
-            series = np.moveaxis(np.polynomial.chebyshev.chebvander(position, len(self._shapes) - 1), -1, 0)[:, None]
-            z = np.tensordot(self._shapes, series * terms, axes=([0, 2], [0, 1]))
-            if len(self._values):
-                z = z + np.tensordot(
-                    self._weights, series * law.to_normal(self._values[:, None, None]), axes=([0, 2], [0, 1])
-                )
-            return law.from_normal(z)
+        def values_at_points(terms: FloatArray, scale: FloatArray, *parameters: FloatArray) -> FloatArray:
+            remaining = iter(parameters)  # those of the present members, in the order of `arrays`
+            marginal = labelled.marginal.map(lambda _: next(remaining))
+            observed_scores = None
+            if len(self._observed_values):
+                observed_scores = marginal.to_normal(self._observed_values[:, None, None])
+            return marginal.from_normal(self._expansion.scores(terms, scale, observed_scores))
 
-        elements = Dims({f"{name}_point": self._shapes.shape[1]})
-        return {**parents, name: Derived(function=field, parents=tuple(parents), elements=elements, text=self._text)}
+        point_dims = Dims({f"{name}_point": self._expansion.point_count})
+        field = Derived(function=values_at_points, parents=tuple(parents), elements=point_dims, text=self._text)
+        return {**parents, name: field}
+
+    def _check_marginal(self, name: str) -> None:
+        labelled = marginal_of(self._distribution)
+        if labelled.defect:
+            raise ModelError(f"{name!r}: {labelled.defect}")
+        batch_axes = (1,) * len(labelled.batch.dims)
+        with np.errstate(all="ignore"):
+            scores = labelled.marginal.to_normal(self._observed_values.reshape(-1, *batch_axes))
+        if not np.all(np.isfinite(scores)):
+            raise ModelError(f"{name!r}: an observed value is outside the marginal. Change either.")
 
 
-def _coordinates(points: Any, anisotropy: float) -> Array:
-    places = np.array(points, dtype=float)
-    places = places[:, None] if places.ndim == 1 else places
-    if (
-        places.ndim != 2
-        or places.shape[1] > 3
-        or not 0 < len(places) <= _MOST_POINTS
-        or not np.all(np.isfinite(places))
-    ):
+def _isotropic_coordinates(points: ArrayLike, anisotropy: float) -> FloatArray:
+    """One row for each point, shrunk horizontally so that the vertical scale holds in every direction."""
+    coordinates = np.array(points, dtype=float)
+    if coordinates.ndim == 1:
+        coordinates = coordinates[:, None]
+    is_rows = coordinates.ndim == 2 and coordinates.shape[1] <= 3
+    if not (is_rows and 0 < len(coordinates) <= _MAX_POINTS and np.all(np.isfinite(coordinates))):
         raise ModelError(
-            f"The points have the shape {places.shape}. Give 1 to {_MOST_POINTS} finite depths, or rows of (x, y)."
+            f"The points have the shape {coordinates.shape}. Give 1 to {_MAX_POINTS} finite depths, or rows of (x, y)."
         )
-    places[:, :-1] /= anisotropy
-    return places
+    coordinates[:, :-1] /= anisotropy
+    return coordinates
+
+
+def _observations(
+    observed: tuple[ArrayLike, ArrayLike] | None, directions: int, anisotropy: float
+) -> tuple[FloatArray, FloatArray]:
+    """The isotropic coordinates of the measurements, and their values."""
+    if observed is None:
+        return np.empty((0, directions)), np.empty(0)
+    points = _isotropic_coordinates(observed[0], anisotropy)
+    values = np.asarray(observed[1], dtype=float)
+    if values.shape != (len(points),) or points.shape[1] != directions:
+        raise ModelError("observed must be (points, values), with one value a point, and coordinates like the field's.")
+    return points, values
