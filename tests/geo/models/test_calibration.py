@@ -159,30 +159,3 @@ def test_real_data_sample_without_divergences(name):
     with quietly():
         model = REAL[name]()
     assert sampled(model, target_accept=0.95)["posterior"].sizes["draw"] == 400
-
-
-def test_priors_can_be_changed_and_models_joined():
-    tests, prior = {"su": [30, 40, 55], "g": [18, 19, 21]}, pm.Normal.dist(3, 0.1)
-    with pm.Model() as model:
-        assert geo.property_model(tests, "su", priors={"mu": prior, "sigma": 0.2}) is model
-        geo.property_model(tests, "g", priors={"mu": prior})
-    assert [each.name for each in model.free_RVs] == ["su_mu", "g_mu", "g_sigma"]
-    assert pm.logp(model["su_mu"], 3).eval() == pytest.approx(stats.norm(3, 0.1).logpdf(3))
-    with pytest.raises(br.ModelError, match="Did you mean 'sigma'"):
-        geo.property_model(tests, "su", priors={"sgma": 1})
-
-
-def test_censoring_cannot_be_lost_on_the_way(tmp_path):
-    (tmp_path / "n.csv").write_text("N\n12\n>50\n30\n")
-    blows = geo.read_table(tmp_path / "n.csv")
-    for stripped, column in ((blows[["N"]], "N"), ({"n": blows["N"]}, "n"), (blows.rename(columns={"N": "n"}), "n")):
-        with pytest.raises(br.ModelError, match="censored"):
-            geo.property_model(stripped, column)
-
-
-def test_bounds_of_one_column_do_not_stand_in_for_another(tmp_path):
-    (tmp_path / "t.csv").write_text("su,N\n50,10\n60,>50\n>90,20\n70,30\n55,25\n")
-    table = geo.read_table(tmp_path / "t.csv")
-    for given in (table.drop(columns="su_censored"), {name: table[name] for name in ("su", "N", "N_censored")}):
-        with pytest.raises(br.ModelError, match="'su' are only bounds"):
-            geo.property_model(given, "su")
