@@ -1,174 +1,159 @@
-"""The design points of a whole batch: a wide search on a few members, and its modes carried to the rest."""
+"""The design points of a whole batch of limit states, such as one for each posterior draw.
+
+A design point is a point of the surface G = 0 that is locally nearest to the origin of standard normal space. Finding
+all those of one member takes thousands of values of G, but a local search from a good start takes a few gradients.
+The members of a batch are alike, so a few are searched in full, and the others start from what those found:
+
+1. Choose up to 24 *representatives*: members at the extremes of the parameters, and some at random.
+2. Search each of them in full (`multistart`): scan G along rays from the origin (`rays`), run a local search from
+   where they cross the surface (`sqp`; `cutting_plane` at corners; `nonsmooth` in noise and at jumps), and check the
+   points reached (`optimality`).
+3. Group their design points by direction into *failure modes* (`failure_modes`).
+4. For each mode, predict its design point in the other members by regression on their parameters, and run one local
+   search from there (`warm_start`).
+5. Find the members that still need a search of their own: those with no point, those in which step 4 went wrong, and
+   those in which a probe finds the surface nearer than their nearest point.
+6. Repeat from step 1 with these, since they may show a mode that the representatives lack. After three rounds, search
+   all that are left in full.
+
+A mode that no representative has and no probe meets is missed: no search of a black box can rule that out.
+"""
 
 import numpy as np
 
-from bayrel._solvers.design_point import warm_start as _tracks
+from bayrel._numerics.budgets import WORKING_ARRAY
+from bayrel._solvers.design_point.failure_modes import cluster_modes, standardised_features
 from bayrel._solvers.design_point.multistart import SearchResult, multistart_search, search_from_origin
-from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
-from bayrel._solvers.design_point.rays import spread_directions
-from bayrel._solvers.design_point.sqp import sqp
-from bayrel._solvers.problem import Problem, crossed, norm, unit
+from bayrel._solvers.design_point.points import DesignPoints
+from bayrel._solvers.design_point.rays import (
+    FARTHEST_RADIUS,
+    RADII_OF_A_RAY,
+    fewest_rays,
+    fixed_direction,
+    spread_directions,
+)
+from bayrel._solvers.design_point.warm_start import Batch, warm_start_batch
+from bayrel._solvers.problem import Problem, crossed, sign_at_origin
 from bayrel._solvers.status import Status
-from bayrel._types import Array
+from bayrel._types import FloatArray, IndexArray, Mask
 
-_PILOTS, _PILOTS_WITHOUT_SEARCH = 24, 8
-# A pilot costs about n² calls, so there are fewer in high dimensions.
-_PILOT_BUDGET = 600
-_MOST_FEATURES = 64
-_CARRY_ROUNDS = 3
-_CLEARLY_NEARER, _JUST_INSIDE, _FAR_OUT = 2e-3, 5e-4, 1.3
-_NUMBERS_AT_ONCE = 2_000_000
+# Tuned, all five. A full search costs about n² calls, so there are fewer representatives in high dimensions.
+_MOST_REPRESENTATIVES = 24
+_FEWEST_REPRESENTATIVES = 6
+_REPRESENTATIVES_TIMES_DIMENSION = 600
+_REPRESENTATIVES_WITHOUT_MULTISTART = 8
+_WARM_START_ROUNDS = 3
+# Tuned: a probe stays this far inside the sphere of radius β, which is more than the error of β in noise.
+_PROBE_MARGIN = 0.05
+# Any distance will do that is far above round-off and below the tolerance of the local searches.
+_BESIDE_ORIGIN = 1e-6
 
 
 def find_design_points(problem: Problem, *, multistart: bool = True) -> SearchResult:
-    """Every member that the carried modes do not explain gets a search of its own, and may add a mode in turn."""
-    n, size = problem.dimension, problem.size
-    origin = _at_origin(problem)
-    origin_sign = np.where(origin > 0, 1.0, -1.0)
-    found = SearchResult(
-        DesignPoints.unconverged(np.zeros((n, 0))), np.full(size, Status.UNDEFINED), np.full(size, np.inf)
-    )
-    unsearched = ~np.isnan(origin)
-    suspects, features = np.flatnonzero(unsearched), _standardised(problem.features()) if size > 1 else None
-    for round_ in range(_CARRY_ROUNDS + 1):
-        if not len(suspects):
-            break
-        pilots = suspects
-        if round_ < _CARRY_ROUNDS:
-            pilots = _spread(
-                suspects,
-                features,
-                origin,
-                min(_PILOTS, max(_PILOT_BUDGET // n, 6)) if multistart else _PILOTS_WITHOUT_SEARCH,
-            )
-        new = _search(problem, pilots, origin, found, multistart)
-        unsearched[pilots] = False
-        if round_ == _CARRY_ROUNDS or size == 1:
-            break
-        # Jumps cannot be followed cheaply, so then the carried modes only mend what each member's own search missed.
-        if np.any(new.kind == SurfaceKind.JUMP) and any(
-            each.jumps for each in _tracks.cluster_modes(new, size, len(pilots))
-        ):
-            _search(problem, np.flatnonzero(unsearched), origin, found, multistart)
-            _carry(problem, found, new, pilots, features, origin_sign, ~np.isnan(origin))
-            break
-        doubtful = np.zeros(size, dtype=bool)
-        doubtful[suspects] = round_ > 0 or not len(new)
-        doubtful |= _carry(
-            problem, found, new, pilots, features, origin_sign, ~np.isnan(origin) if multistart else unsearched
-        )
-        distance = found.points.distances(size)
-        if multistart and round_ == 0:
-            doubtful |= _sentinels(problem, distance, origin_sign)
-        suspects = np.flatnonzero(unsearched & (doubtful | np.isinf(distance)))
-    return found
+    """The design points and the status of every member. The numbers in the comments are the module's steps.
+
+    Without `multistart`, a member's own search is one local search from the origin, and there are no probes.
+    """
+    batch = _batch_of(problem)
+    found = SearchResult.nothing(problem.dimension, problem.size)
+    defined = ~np.isnan(batch.origin_value)
+    if problem.size == 1:
+        return _search_members(batch, found, np.flatnonzero(defined), multistart)[0]
+
+    unsearched = defined.copy()
+    needs_search = defined.copy()
+    for round_number in range(_WARM_START_ROUNDS):
+        if not needs_search.any():
+            return found
+        representatives = _choose_representatives(batch, np.flatnonzero(needs_search), multistart)  # 1
+        found, new_points = _search_members(batch, found, representatives, multistart)  # 2
+        unsearched[representatives] = False
+        modes = cluster_modes(new_points, problem.size, len(representatives))  # 3
+
+        if any(mode.is_jump for mode in modes):
+            # A jump has no slope to follow, so every member gets its own search. The modes add what that missed.
+            found, _ = _search_members(batch, found, np.flatnonzero(unsearched), multistart)
+            return warm_start_batch(batch, found, modes, defined).found
+
+        warm = warm_start_batch(batch, found, modes, defined if multistart else unsearched)  # 4
+        found = warm.found
+
+        distance = found.points.distances(problem.size)  # 5
+        if round_number == 0 and modes:
+            # From here on a member needs a search only for cause, and it keeps that need until it has had one.
+            needs_search[:] = False
+        if round_number == 0 and multistart:
+            needs_search |= probe_inside_beta_sphere(batch, distance)
+        needs_search = unsearched & (needs_search | warm.needs_search | np.isinf(distance))
+    return _search_members(batch, found, np.flatnonzero(needs_search), multistart)[0]  # 6
 
 
-def _at_origin(problem: Problem) -> Array:
-    origin = problem.value(np.zeros((problem.dimension, 1, problem.size)))[0]
-    singular = np.flatnonzero(np.isnan(origin))
-    if len(singular):  # such as sin(x)/x
-        beside = np.repeat(1e-6 * spread_directions(problem.dimension, 1, 1), len(singular), axis=2)
-        origin[singular] = problem.take(singular).value(beside)[0]
-    return origin
+def _batch_of(problem: Problem) -> Batch:
+    origin_value = _value_at_origin(problem)
+    features = standardised_features(problem.features()) if problem.size > 1 else np.zeros((0, 1))
+    return Batch(problem, origin_value, sign_at_origin(origin_value), features)
 
 
-def _standardised(features: Array) -> Array:
-    if len(features) > _MOST_FEATURES:
-        scaled = np.nan_to_num(features / features.std(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
-        features = np.random.default_rng(0).standard_normal((_MOST_FEATURES, len(features))) @ scaled
-    centred = features - features.mean(axis=1, keepdims=True)
-    spread = norm(centred.T) / np.sqrt(features.shape[1])
-    varies = spread > 1e-12 * np.abs(features[:, 0])
-    return centred[varies] / spread[varies, None]
+def _value_at_origin(problem: Problem) -> FloatArray:
+    """G(0), or G just beside the origin where that alone is undefined, as in sin(x)/x."""
+    value: FloatArray = problem.value(np.zeros((problem.dimension, 1, problem.size)))[0]
+    singular = np.flatnonzero(np.isnan(value))
+    if len(singular):
+        beside = np.repeat(_BESIDE_ORIGIN * fixed_direction(problem.dimension), len(singular), axis=1)
+        value[singular] = problem.take(singular).value(beside[:, None])[0]
+    return value
 
 
-def _spread(members: Array, features: Array, origin: Array, count: int) -> Array:
-    """`count` of `members`: those at the extremes of G(0) and of the features, then some from everywhere."""
-    if len(members) <= count:
-        return members
-    measures = np.concatenate([origin[None], features[: count // 2 - 3]]).take(members, axis=1)
+def _choose_representatives(batch: Batch, candidates: IndexArray, multistart: bool) -> IndexArray:
+    """The candidates at the extremes of G(0) and of the first features, then at least four at random."""
+    count = _REPRESENTATIVES_WITHOUT_MULTISTART
+    if multistart:
+        affordable = _REPRESENTATIVES_TIMES_DIMENSION // batch.problem.dimension
+        count = min(_MOST_REPRESENTATIVES, max(affordable, _FEWEST_REPRESENTATIVES))
+    if len(candidates) <= count:
+        return candidates
+    # Each measure has two extremes, so G(0) and the four at random take the places of three features.
+    feature_count = count // 2 - 3
+    measures = np.concatenate([batch.origin_value[None], batch.features[:feature_count]]).take(candidates, axis=1)
     extremes = np.stack([measures.argmin(axis=1), measures.argmax(axis=1)], axis=1).ravel()
-    scattered = np.random.default_rng(0).choice(len(members), count, replace=False)
-    return members[list(dict.fromkeys([*extremes, *scattered]))[:count]]
+    at_random = np.random.default_rng(0).choice(len(candidates), count, replace=False)
+    without_repeats = list(dict.fromkeys([*extremes, *at_random]))
+    return candidates[without_repeats[:count]]
 
 
-def _search(problem: Problem, members: Array, origin: Array, found: SearchResult, multistart: bool) -> DesignPoints:
-    """Search `members`, put the outcome in `found`, and return their points."""
-    n, parts = problem.dimension, [found.points[np.arange(0)]]
-    step = max(_PILOTS, _NUMBERS_AT_ONCE // (15 * n * (2 * n + 12)))
-    for start in range(0, len(members), step):
-        some = members[start : start + step]
-        outcome = (multistart_search if multistart else search_from_origin)(problem.take(some), origin[some])
-        found.status[some], found.undefined[some] = outcome.status, outcome.undefined
-        parts.append(outcome.points.of_members(some))
-    new = DesignPoints.join(parts)
-    # A carried point stands only where the member's own search does not contradict it.
-    found.points = DesignPoints.join([new, found.points[found.status[found.points.member] == Status.OK]]).distinct()
-    return new
+def _search_members(
+    batch: Batch, found: SearchResult, members: IndexArray, multistart: bool
+) -> tuple[SearchResult, DesignPoints]:
+    """Give `members` their own search. Returns `found` with the outcome added, and the new points alone."""
+    n = batch.problem.dimension
+    search = multistart_search if multistart else search_from_origin
+    numbers_in_a_scan = n * fewest_rays(n) * RADII_OF_A_RAY
+    block_size = max(_MOST_REPRESENTATIVES, WORKING_ARRAY // numbers_in_a_scan)
+
+    status = found.status.copy()
+    undefined = found.undefined.copy()
+    parts = [DesignPoints.empty(n)]
+    for first in range(0, len(members), block_size):
+        block = members[first : first + block_size]
+        outcome = search(batch.problem.take(block), batch.origin_value[block])
+        status[block] = outcome.status
+        undefined[block] = outcome.undefined
+        parts.append(outcome.points.of_members(block))
+    new_points = DesignPoints.join(parts)
+
+    # A point from a warm start stands only if the member's own search succeeded too.
+    earlier_points = found.points[status[found.points.member] == Status.OK]
+    points = DesignPoints.join([new_points, earlier_points]).distinct()
+    return SearchResult(points, status, undefined), new_points
 
 
-def _carry(
-    problem: Problem,
-    found: SearchResult,
-    new: DesignPoints,
-    pilots: Array,
-    features: Array,
-    origin_sign: Array,
-    open_: Array,
-) -> Array:
-    """Follow the pilots' modes in the `open_` members. Returns where that went wrong."""
-    size = problem.size
-    open_ = open_ & (found.status != Status.NOT_CONVERGED)
-    beta, alpha, _ = found.points.padded(size, 1)
-    nearest, distance = beta[0] * alpha[:, 0], np.nan_to_num(np.abs(beta[0]), nan=np.inf)
-    parts, stalled_at = [found.points], np.full(size, np.inf)
-    first_round = len(found.points) == len(new)
-    tracks = _tracks.cluster_modes(new, size, len(pilots))
-    for track in tracks:
-        wanted = open_.copy()
-        # A pilot that lies far out on its track may have missed a nearer region in that direction.
-        own = np.abs(track.points.beta)
-        wanted[track.points.member[own < _FAR_OUT * np.median(own)]] = False
-        members = np.flatnonzero(wanted)
-        if not len(members):
-            continue
-        start = track.predict(features, members)
-        if not (track.common and first_round) and np.any(known := np.isfinite(distance[members])):
-            at, run = members[known], ~known
-            direction = unit(start)[0].compress(known, axis=1) * origin_sign[at] * np.sign(track.points.beta.mean())
-            if not track.jumps:
-                run[known] = _tracks.shows(problem.take(at), direction, nearest.take(at, axis=1), origin_sign[at])
-            run |= norm(start) < distance[members] - _CLEARLY_NEARER
-            members, start = members[run], start[:, run]
-            if not len(members):
-                continue
-        ends = _tracks.follow(problem, members, track, start, origin_sign[members])
-        if len(tracks) > 1:
-            ends = DesignPoints.join([ends, _tracks.regain(problem, track, start, ends, origin_sign)])
-        lost = ends[~ends.converged]
-        stalled_at[lost.member] = np.fmin(stalled_at[lost.member], norm(lost.u))
-        parts.append(ends.facing(origin_sign))
-        better = parts[-1][np.abs(parts[-1].beta) < distance[parts[-1].member]]
-        better = better[np.argsort(-np.abs(better.beta))] if len(tracks) > 1 else better  # the last one written stays
-        nearest[:, better.member], distance[better.member] = better.u, np.abs(better.beta)
-    doubtful, at = np.zeros(size, dtype=bool), np.flatnonzero(open_ & np.isfinite(distance))
-    # A neighbouring mode of another scale can capture a descent. Then the surface is nearer in the lost direction.
-    for track in tracks if len(tracks) > 1 and len(at) else ():
-        inside = track.directions(features, at) * np.maximum(distance[at] - _JUST_INSIDE, 0.0)
-        slot, column = np.nonzero(crossed(problem.take(at).value(inside), origin_sign[at]))
-        if len(member := at[column]):
-            ends = sqp(problem.take(member), inside[:, slot, column]).of_members(member)
-            doubtful[member[~(np.abs(ends.beta) < distance[member] - _JUST_INSIDE)]] = True
-            parts.append(ends.facing(origin_sign))
-            distance = np.minimum(distance, parts[-1].distances(size))
-    found.points = DesignPoints.join(parts).distinct()
-    found.status[found.points.member] = Status.OK
-    return doubtful | (stalled_at < distance + _tracks.RELEVANT_GAP)
+def probe_inside_beta_sphere(batch: Batch, distance: FloatArray) -> Mask:
+    """The members in which a point nearer than `distance` is beyond the surface, so that a design point is missing.
 
-
-def _sentinels(problem: Problem, distance: Array, origin_sign: Array) -> Array:
-    """Look just inside each member's sphere along one line, and the lines over the batch cover it finely."""
-    radius = np.where(np.isfinite(distance), np.clip(distance - 0.05, 0.0, 37.0), 0.0)
-    offset = spread_directions(problem.dimension, 1, problem.size, seed=1) * radius
-    return crossed(problem.value(np.concatenate([offset, -offset], axis=1)), origin_sign).any(axis=0)
+    Each is probed at the two ends of one diameter. No two share it, so a large batch covers the sphere finely.
+    """
+    problem = batch.problem
+    radius = np.where(np.isfinite(distance), np.clip(distance - _PROBE_MARGIN, 0.0, FARTHEST_RADIUS), 0.0)
+    probe = radius * spread_directions(problem.dimension, 1, problem.size, seed=1)
+    values = problem.value(np.concatenate([probe, -probe], axis=1))
+    return crossed(values[0], batch.origin_sign) | crossed(values[1], batch.origin_sign)

@@ -10,7 +10,7 @@ from scipy import special
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.normal import both_exceed
 from bayrel._solvers.design_point.multistart import SearchResult
-from bayrel._solvers.design_point.warm_start import RELEVANT_GAP
+from bayrel._solvers.design_point.points import RELEVANT_GAP
 from bayrel._solvers.problem import dot
 from bayrel._types import FloatArray, IndexArray
 

@@ -1,23 +1,49 @@
-"""Checks that a point where a descent stopped is a design point."""
+"""Checks that a point where a local search stopped is a design point.
+
+1. Compare the slope at the point with that over a wider range. If they differ, the point may be an artefact of noise
+   or of steps in G, so search again with wide differences.
+2. Check that G changes sign at the point.
+3. Check the second-order condition for a minimum of the distance: 1 + βκ ≥ 0 for every principal curvature κ. A point
+   that fails it is a saddle. Drop it, and give starts on both its sides.
+
+See Nocedal and Wright (2006), Numerical Optimization, 2nd edition, chapter 12.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._solvers.design_point import curvature as _curvature
-from bayrel._solvers.design_point import nonsmooth as _rough
+from bayrel._solvers.design_point.curvature import STEP, from_tangent_frame, tangent_hessian
+from bayrel._solvers.design_point.nonsmooth import WIDTH, departure, wide_difference_search
 from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem
-from bayrel._types import Array
+from bayrel._types import FloatArray
 
-# The Hessian takes n² calls. Above this, only the scattered starts guard against saddles.
+# All are tuned. The Hessian takes n² calls, so above this dimension only the scattered starts guard against saddles.
 _MOST_DIMENSIONS = 150
-_NOISE_WIDTH, _NOISE_DEPARTURE = 0.05, 3e-3
-_STEP_WIDTH, _STEP_DEPARTURE = 0.3, 0.15
+# 1 + βκ is 0 on a sphere about the origin, so a saddle must be below that by more than the error of κ.
 _SADDLE = -2e-3
-_ESCAPE = 0.5
-# A kink of this angle, in radians, shows as a curvature of angle/step.
+_RESTART_DISTANCE = 0.5
+# A kink of this angle, in radians, makes a corner. It shows as a curvature of angle/step.
 KINK = 0.1
+
+
+@dataclass(frozen=True)
+class _RoughnessCheck:
+    """A point whose normal over `width` departs by more than `most_departure` is searched for again.
+
+    The new point must be nearer by `least_gain`: than the old one, or than all of its member's if `must_govern`.
+    """
+
+    width: float
+    most_departure: float
+    least_gain: float
+    must_govern: bool
+
+
+_NOISE = _RoughnessCheck(width=0.05, most_departure=3e-3, least_gain=-1e-4, must_govern=False)
+# From a true mode, a search as wide as this may slide into a neighbour that is known already.
+_STEPS = _RoughnessCheck(width=0.3, most_departure=0.15, least_gain=1e-3, must_govern=True)
 
 
 @dataclass(frozen=True)
@@ -25,45 +51,51 @@ class Validated:
     """The points that stand, and new starts on both sides of each saddle."""
 
     points: DesignPoints
-    escapes: DesignPoints
+    saddle_restarts: DesignPoints
 
 
-def validate(problem: Problem, points: DesignPoints, origin_sign: Array) -> Validated:
-    points = _see_past_noise(problem, points, origin_sign)
-    smooth = points.kind == SurfaceKind.SMOOTH
-    n, checked = problem.dimension, points[smooth]
-    if not len(checked) or n > _MOST_DIMENSIONS:
-        return Validated(points, DesignPoints.unconverged(np.zeros((n, 0))))
-    tangent_hessian = _curvature.tangent_hessian(problem.take(checked.member), checked.u, checked.alpha)
-    # G may touch zero without changing sign.
-    keep = ~((tangent_hessian.before <= 0) | (tangent_hessian.beyond > 0))
-    curvature, directions = np.linalg.eigh(np.where(np.isfinite(tangent_hessian.matrix), tangent_hessian.matrix, 0.0))
-    stiffness = 1 + checked.beta[:, None] * curvature
-    checked.kind[np.any(np.abs(curvature) * _curvature.STEP > KINK, axis=1)] = SurfaceKind.CORNER
-    at = np.flatnonzero(keep & np.any(stiffness < _SADDLE, axis=1))
-    keep[at] = False
-    softest = np.zeros((n, 1, len(at)))
+def validate(problem: Problem, points: DesignPoints, origin_sign: FloatArray) -> Validated:
+    """Check converged `points`. Only the smooth ones can be checked, and the others stand."""
+    for check in (_NOISE, _STEPS):
+        _replace_rough_points(problem, points, origin_sign, check)
+    is_smooth = points.kind == SurfaceKind.SMOOTH
+    smooth = points[is_smooth]
+    if not len(smooth) or problem.dimension > _MOST_DIMENSIONS:
+        return Validated(points, DesignPoints.empty(problem.dimension))
+
+    hessian = tangent_hessian(problem.take(smooth.member), smooth.u, smooth.alpha)
+    only_touches_zero = (hessian.before <= 0) | (hessian.beyond > 0)
+    curvatures, principal_axes = np.linalg.eigh(np.where(np.isfinite(hessian.matrix), hessian.matrix, 0.0))
+    smooth.kind[np.any(np.abs(curvatures) * STEP > KINK, axis=1)] = SurfaceKind.CORNER
+    eigenvalues = 1 + smooth.beta[:, None] * curvatures
+    is_saddle = ~only_touches_zero & np.any(eigenvalues < _SADDLE, axis=1)
+
+    standing = DesignPoints.join([points[~is_smooth], smooth[~(only_touches_zero | is_saddle)]])
+    return Validated(standing, saddle_restarts(smooth[is_saddle], eigenvalues[is_saddle], principal_axes[is_saddle]))
+
+
+def saddle_restarts(saddles: DesignPoints, eigenvalues: FloatArray, principal_axes: FloatArray) -> DesignPoints:
+    """Two starts for each saddle, along the principal axis on which the distance falls fastest."""
+    n, count = saddles.u.shape
+    if not count:
+        return DesignPoints.empty(n)
+    steepest = np.zeros((n, 1, count))
+    steepest[1:, 0] = principal_axes[np.arange(count), :, np.argmin(eigenvalues, axis=1)].T
+    move = _RESTART_DISTANCE * from_tangent_frame(saddles.alpha, steepest)[:, 0]
+    return DesignPoints.starts(np.concatenate([saddles.u + move, saddles.u - move], axis=1), np.tile(saddles.member, 2))
+
+
+def _replace_rough_points(
+    problem: Problem, points: DesignPoints, origin_sign: FloatArray, check: _RoughnessCheck
+) -> None:
+    at = np.flatnonzero(points.kind == SurfaceKind.SMOOTH)
     if len(at):
-        softest[1:, 0] = directions[at, :, np.argmin(stiffness[at], axis=1)].T
-    move = _ESCAPE * _curvature.from_tangent_frame(checked.alpha[:, at], softest)[:, 0]
-    starts = np.concatenate([checked.u[:, at] + move, checked.u[:, at] - move], axis=1)
-    escapes = DesignPoints.unconverged(starts).of_members(np.tile(checked.member[at], 2))
-    return Validated(DesignPoints.join([points[~smooth], checked[keep]]), escapes)
-
-
-def _see_past_noise(problem: Problem, points: DesignPoints, origin_sign: Array) -> DesignPoints:
-    """Where the slope close up is not the slope over a wider range, take the wider view if it is no further away."""
-    for width, limit, gain in ((_NOISE_WIDTH, _NOISE_DEPARTURE, -1e-4), (_STEP_WIDTH, _STEP_DEPARTURE, 1e-3)):
-        at = np.flatnonzero(points.kind == SurfaceKind.SMOOTH)
-        if len(at):
-            at = at[_rough.departure(problem.take(points.member[at]), points[at], width) > limit]
-        if len(at):
-            member = points.member[at]
-            rough = _rough.wide_difference_search(
-                problem.take(member), points.u[:, at], origin_sign[member], max(_rough.WIDTH, 2 * width)
-            )
-            # From a true mode, the widest view may slide into a neighbour that is known already.
-            to_beat = np.abs(points.beta[at]) if gain < 0 else points.distances(problem.size)[member]
-            better = np.abs(rough.beta) < to_beat - gain
-            points.replace(at[better], rough[better])
-    return points
+        at = at[departure(problem.take(points.member[at]), points[at], check.width) > check.most_departure]
+    if not len(at):
+        return
+    members = points.member[at]
+    width = max(WIDTH, 2 * check.width)
+    rough = wide_difference_search(problem.take(members), points.u[:, at], origin_sign[members], width)
+    to_beat = points.distances(problem.size)[members] if check.must_govern else np.abs(points.beta[at])
+    better = np.abs(rough.beta) < to_beat - check.least_gain
+    points.replace(at[better], rough[better])

@@ -11,6 +11,12 @@ from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.problem import dot
 from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
 
+# Derived: near β = 3, a mode further than this beyond the nearest one adds only a few percent to pf.
+RELEVANT_GAP = 1.0
+# Tuned for speed: the search stops looking for modes when it has this many.
+MOST_MODES = 48
+# Tuned: within this distance of the origin u/β is imprecise, so α is taken from the gradient.
+NEAR_ORIGIN = 0.5
 # Tuned on the reference problems: points nearer to each other than this share of β are one mode.
 _SAME_MODE = 0.1
 # Near the origin that share would vanish, so β counts as at least this.
@@ -67,6 +73,15 @@ class DesignPoints(MemberArrays):
             beta=np.full(size, np.nan),
             kind=np.full(size, SurfaceKind.UNSETTLED, dtype=np.int8),
         )
+
+    @classmethod
+    def starts(cls, u: FloatArray, members: IndexArray) -> DesignPoints:
+        """Unconverged points of the given members."""
+        return replace(cls.unconverged(u), member=members)
+
+    @classmethod
+    def empty(cls, n: int) -> DesignPoints:
+        return cls.unconverged(np.zeros((n, 0)))
 
     def __len__(self) -> int:
         return len(self.member)

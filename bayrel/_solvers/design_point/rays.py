@@ -1,113 +1,220 @@
-"""A scan of G along rays from the origin, which shows where the surface is and where to start."""
+"""A scan of G along rays from the origin, which shows where the surface is and where to start local searches.
+
+1. Send rays up and down each axis, and in further directions spread over the sphere.
+2. Evaluate G at a ladder of radii on each. Go on to the far radii only in members where no ray has crossed.
+3. Bracket each ray's first crossing of the surface. On a ray without one, note where G *dips* nearest to zero.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._solvers.problem import Problem, crossed, dot, unit
-from bayrel._types import Array
+from bayrel._solvers.problem import Problem, crossed, direction_of, dot
+from bayrel._types import FloatArray, IndexArray, Mask
 
-_NEAR_RADII = np.array([0.5, 1.1, 1.7, 2.3, 3.0, 3.7, 4.5, 5.5, 7.0, 9.0])
-_FAR_RADII = np.array([12.0, 16.0, 21.0, 28.0, 37.0])
+# Derived: Φ(−37) is near the least positive float.
+FARTHEST_RADIUS = 37.0
+# Derived: successive multiples of this angle cover the circle evenly, however many are taken.
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-# Members get different rays and share what they find, so each needs fewer in a batch.
-_RAYS_IN_ALL, _FEWEST_RAYS = 96, 12
-_NEIGHBOURS = 0.8
+# The other constants are tuned.
+_NEAR_RADII = np.array([0.5, 1.1, 1.7, 2.3, 3.0, 3.7, 4.5, 5.5, 7.0, 9.0])
+_FAR_RADII = np.array([12.0, 16.0, 21.0, 28.0, FARTHEST_RADIUS])
+RADII_OF_A_RAY = len(_NEAR_RADII) + len(_FAR_RADII)
+# A random ray meets a plane at about √n times its distance. The first pass reaches planes with this β.
+_USUAL_BETA = 4.5
+# A ray's radii lag behind the ladder's by up to this share of a step.
+_MOST_LAG = 0.9
+# Rays besides the axes. Members get different ones and share what they find, so each needs fewer in a batch.
+_RAYS_IN_ALL = 96
+_FEWEST_RAYS = 12
+# Rays with a cosine above this, 37°, would lead to the same design point.
+_NEIGHBOUR_COSINE = 0.8
+# Where in its bracket a crossing is put: no nearer to an end than the margin, and at the default if G gives no hint.
+_BRACKET_MARGIN = 0.05
+_BRACKET_DEFAULT = 0.9
+_BRACKET_DIVISIONS = 8
+# Any number above every radius will do: it puts the rays that only dip after those that cross.
+_AFTER_ALL_CROSSINGS = 1000
+
+
+@dataclass(frozen=True)
+class RayIndex:
+    """Some rays, as pairs of a ray's number and its member."""
+
+    ray: IndexArray
+    member: IndexArray
+
+    @classmethod
+    def join(cls, parts: list["RayIndex"]) -> "RayIndex":
+        return cls(np.concatenate([part.ray for part in parts]), np.concatenate([part.member for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.ray)
+
+    def __getitem__(self, chosen: IndexArray | Mask) -> "RayIndex":
+        return RayIndex(self.ray[chosen], self.member[chosen])
+
+    def of(self, array: FloatArray) -> FloatArray:
+        """These rays' entries in an array shaped (…, ray, member)."""
+        return array[..., self.ray, self.member]
 
 
 @dataclass
 class Rays:
-    """`directions` is shaped (coordinate, ray, member), and the rest (ray, member).
+    """What the scan saw. `directions` is shaped (coordinate, ray, member), `undefined` (member), the rest (ray, member).
 
-    A ray first lies beyond the surface at `outer`, infinite if never, and was last short of it at `inner`. `radius`
-    is where to start on it. `promise` orders the rays, least first. `undefined` is the nearest radius with NaN.
+    Attributes:
+        directions: Unit vectors.
+        inner: The last radius short of the surface.
+        outer: The first radius beyond it, or infinity.
+        radius: The estimated radius of the crossing, or that of the dip.
+        priority: The order in which to start from the rays, least first. It is infinite for those used up.
+        undefined: The least radius at which G was NaN.
     """
 
-    directions: Array
-    inner: Array
-    outer: Array
-    radius: Array
-    promise: Array
-    undefined: Array
+    directions: FloatArray
+    inner: FloatArray
+    outer: FloatArray
+    radius: FloatArray
+    priority: FloatArray
+    undefined: FloatArray
 
-    def start(self, problem: Problem, ray: Array, member: Array, origin_sign: Array) -> Array:
+    @property
+    def crosses(self) -> Mask:
+        return np.isfinite(self.outer)
+
+    @property
+    def crossing_radius(self) -> FloatArray:
+        return np.where(self.crosses, self.radius, np.inf)
+
+    def start(self, problem: Problem, chosen: RayIndex, origin_sign: FloatArray) -> FloatArray:
         """Just beyond the surface, where the mode that the ray met governs G whatever its scale, or at the dip."""
-        direction, inner, outer = self.directions[:, ray, member], self.inner[ray, member], self.outer[ray, member]
-        start, at = direction * self.radius[ray, member], np.flatnonzero(np.isfinite(outer))
-        if len(at):
-            start[:, at] = just_beyond(
-                problem.take(member[at]), direction[:, at], inner[at], outer[at], origin_sign[member[at]]
+        start = chosen.of(self.directions) * chosen.of(self.radius)
+        crosses = np.isfinite(chosen.of(self.outer))
+        if crosses.any():
+            crossing = chosen[crosses]
+            start[:, crosses] = just_beyond(
+                problem.take(crossing.member),
+                crossing.of(self.directions),
+                crossing.of(self.inner),
+                crossing.of(self.outer),
+                origin_sign[crossing.member],
             )
         return start
 
-    def pick(self, members: Array, count: int, allowed: Array) -> tuple[Array, Array]:
-        """Up to `count` promising rays of each member, well apart, as indices of ray and member. None comes twice."""
-        directions, every = self.directions[..., members], np.arange(len(members))
-        promise, rays, owners = self.promise[:, members], [], []
+    def pick(self, count: int, allowed: Mask) -> RayIndex:
+        """Up to `count` allowed rays of each member, by priority. This uses them up, and their neighbours too."""
+        members = np.flatnonzero(np.any(allowed & np.isfinite(self.priority), axis=0))
+        if not len(members):
+            return RayIndex(members, members)
+        every = np.arange(len(members))
+        directions = self.directions[..., members]
+        priority = self.priority[:, members]
+        allowed = allowed[:, members]
+        picked = []
         for _ in range(count):
-            choices = np.where(allowed, promise, np.inf)
+            choices = np.where(allowed, priority, np.inf)
             best = np.argmin(choices, axis=0)
             exists = np.isfinite(choices[best, every])
-            rays.append(best[exists])
-            owners.append(members[exists])
-            promise[(dot(directions, directions[:, best, every][:, None]) > _NEIGHBOURS) & exists] = np.inf
-        self.promise[:, members] = promise
-        return np.concatenate(rays), np.concatenate(owners)
+            picked.append(RayIndex(best[exists], members[exists]))
+            is_neighbour = dot(directions, directions[:, best, every][:, None]) > _NEIGHBOUR_COSINE
+            priority[is_neighbour & exists] = np.inf
+        self.priority[:, members] = priority
+        return RayIndex.join(picked)
 
 
-def spread_directions(n: int, count: int, size: int, seed: int = 0) -> Array:
+def spread_directions(n: int, count: int, size: int, seed: int = 0) -> FloatArray:
+    """`count` unit vectors for each of `size` members, all different, shaped (coordinate, direction, member)."""
     if n == 2:
         angles = _GOLDEN_ANGLE * (1 + seed + np.arange(size * count)).reshape(size, count).T
         return np.stack([np.cos(angles), np.sin(angles)])
-    return unit(np.random.default_rng(seed).standard_normal((n, count, size)))[0]
+    return direction_of(np.random.default_rng(seed).standard_normal((n, count, size)))
 
 
-def scan(problem: Problem, origin: Array, origin_sign: Array) -> Rays:
-    n, size = problem.dimension, problem.size
-    axes = np.repeat(np.concatenate([np.eye(n), -np.eye(n)], axis=1)[..., None], size, axis=2)
-    others = spread_directions(n, max(_FEWEST_RAYS, _RAYS_IN_ALL // size) * (n > 1), size)
-    directions = np.concatenate([axes, others], axis=1)
-    # A random ray meets a plane at about √n times its distance.
-    count = len(_NEAR_RADII) + np.count_nonzero(4.5 * np.sqrt(n) >= _FAR_RADII)
-    # Each ray has its own steps, so that together they leave no ring unseen in which small regions could hide.
-    ladder, turns = np.concatenate([[0.0], _NEAR_RADII, _FAR_RADII]), np.arange(others.size // n).reshape(size, -1).T
-    lag = np.concatenate([np.zeros((2 * n, size)), 0.9 * (turns * np.sqrt(2) % 1)])
-    radii = ladder[:, None, None] - np.diff(ladder, prepend=0.0)[:, None, None] * lag
-    values = _along(problem, directions, radii[1 : count + 1])
-    unseen = np.flatnonzero(~crossed(values, origin_sign).any(axis=(0, 1)))
-    undefined = np.min(np.where(np.isnan(values), radii[1 : count + 1], np.inf), axis=(0, 1))
-    if len(unseen) and count + 1 < len(ladder):
-        extra = np.full(radii[count + 1 :].shape, np.nan)
-        extra[..., unseen] = _along(problem.take(unseen), directions[..., unseen], radii[count + 1 :, :, unseen])
-        values = np.concatenate([values, extra])
+def fixed_direction(n: int) -> FloatArray:
+    """A unit vector on no axis or diagonal, shaped (coordinate, 1)."""
+    return spread_directions(n, 1, 1)[:, 0]
 
-    values = np.concatenate([np.broadcast_to(origin, values[:1].shape), values])
+
+def fewest_rays(n: int) -> int:
+    """How many rays each member of a large batch gets."""
+    return 2 * n + _FEWEST_RAYS
+
+
+def scan(problem: Problem, origin_value: FloatArray, origin_sign: FloatArray) -> Rays:
+    directions, radii = _lay_out_rays(problem.dimension, problem.size)
+    values, undefined = _evaluate_rays(problem, directions, radii[1:], origin_sign)
+    values = np.concatenate([np.broadcast_to(origin_value, values[:1].shape), values])
+
     beyond = crossed(values, origin_sign)
-    first, crosses = np.argmax(beyond, axis=0), beyond.any(axis=0)
-    short, past, inner, outer = (_at(each, at) for each in (values, radii) for at in (np.maximum(first - 1, 0), first))
-    outer = np.where(crosses, outer, np.inf)
-    between = inner + (outer - inner) * np.clip(np.nan_to_num(short / (short - past), nan=0.9), 0.05, 0.95)
+    crosses = beyond.any(axis=0)
+    first_beyond = np.argmax(beyond, axis=0)
+    last_short = np.maximum(first_beyond - 1, 0)
+    inner = _at_step(radii, last_short)
+    outer = np.where(crosses, _at_step(radii, first_beyond), np.inf)
+    inner_value = _at_step(values, last_short)
+    share = np.nan_to_num(inner_value / (inner_value - _at_step(values, first_beyond)), nan=_BRACKET_DEFAULT)
+    crossing_radius = inner + (outer - inner) * np.clip(share, _BRACKET_MARGIN, 1 - _BRACKET_MARGIN)
+
     # A ray that only dips towards the surface may pass a narrow region, so it is started from its lowest point.
-    heights = np.nan_to_num(values[1 : len(_NEAR_RADII) + 1] / origin, nan=np.inf)
-    dip = np.where(heights.min(axis=0) < 1, 1000 + heights.min(axis=0), np.inf)
-    lowest = _at(radii, 1 + np.argmin(heights, axis=0))
-    return Rays(
-        directions, inner, outer, np.where(crosses, between, lowest), np.where(crosses, between, dip), undefined
-    )
+    heights = np.nan_to_num(values[1 : len(_NEAR_RADII) + 1] / origin_value, nan=np.inf)
+    lowest = heights.min(axis=0)
+    dip_radius = _at_step(radii, 1 + np.argmin(heights, axis=0))
+    dip_priority = np.where(lowest < 1, _AFTER_ALL_CROSSINGS + lowest, np.inf)
+
+    radius = np.where(crosses, crossing_radius, dip_radius)
+    priority = np.where(crosses, crossing_radius, dip_priority)
+    return Rays(directions, inner, outer, radius, priority, undefined)
 
 
-def _at(steps: Array, index: Array) -> Array:
-    return np.take_along_axis(steps, index[None], axis=0)[0]
+def _lay_out_rays(n: int, size: int) -> tuple[FloatArray, FloatArray]:
+    """The directions, and the radii from 0 outwards, shaped (step, ray, member)."""
+    axes = np.repeat(np.concatenate([np.eye(n), -np.eye(n)], axis=1)[..., None], size, axis=2)
+    count = max(_FEWEST_RAYS, _RAYS_IN_ALL // size) if n > 1 else 0
+    directions = np.concatenate([axes, spread_directions(n, count, size)], axis=1)
+
+    # Each ray has its own radii, so that together they leave no ring unseen in which small regions could hide.
+    ray_number = np.arange(size * count).reshape(size, count).T
+    lag = np.concatenate([np.zeros((2 * n, size)), _MOST_LAG * (ray_number * np.sqrt(2) % 1)])
+    ladder = np.concatenate([[0.0], _NEAR_RADII, _FAR_RADII])
+    steps = np.diff(ladder, prepend=0.0)
+    return directions, ladder[:, None, None] - steps[:, None, None] * lag
 
 
-def _along(problem: Problem, directions: Array, radii: Array) -> Array:
+def _evaluate_rays(
+    problem: Problem, directions: FloatArray, radii: FloatArray, origin_sign: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """G shaped (step, ray, member), NaN where it was not needed, and the least radius at which it is undefined."""
+    first_pass = len(_NEAR_RADII) + np.count_nonzero(_USUAL_BETA * np.sqrt(problem.dimension) >= _FAR_RADII)
+    near = radii[:first_pass]
+    far = radii[first_pass:]
+    values = _values_along(problem, directions, near)
+    undefined = np.min(np.where(np.isnan(values), near, np.inf), axis=(0, 1))
+    uncrossed = np.flatnonzero(~crossed(values, origin_sign).any(axis=(0, 1)))
+    if len(uncrossed) and len(far):
+        far_values = np.full(far.shape, np.nan)
+        far_values[..., uncrossed] = _values_along(
+            problem.take(uncrossed), directions[..., uncrossed], far[..., uncrossed]
+        )
+        values = np.concatenate([values, far_values])
+    return values, undefined
+
+
+def _at_step(array: FloatArray, step: IndexArray) -> FloatArray:
+    return np.take_along_axis(array, step[None], axis=0).squeeze(axis=0)
+
+
+def _values_along(problem: Problem, directions: FloatArray, radii: FloatArray) -> FloatArray:
     n, count, size = directions.shape
     u = directions[:, None] * radii
     return problem.value(u.reshape(n, -1, size)).reshape(len(radii), count, size)
 
 
-def just_beyond(problem: Problem, direction: Array, inner: Array, outer: Array, origin_sign: Array) -> Array:
+def just_beyond(
+    problem: Problem, direction: FloatArray, inner: FloatArray, outer: FloatArray, origin_sign: FloatArray
+) -> FloatArray:
     """On one ray a member, which crosses between two radii, a point barely beyond the surface."""
-    radii = inner + (outer - inner) * np.linspace(0, 1, 9)[1:-1, None]
+    radii = inner + (outer - inner) * np.linspace(0, 1, _BRACKET_DIVISIONS + 1)[1:-1, None]
     beyond = crossed(problem.value(direction[:, None] * radii), origin_sign)
-    return direction * np.minimum(outer, np.min(np.where(beyond, radii, np.inf), axis=0))
+    radius: FloatArray = np.minimum(outer, np.min(np.where(beyond, radii, np.inf), axis=0))
+    return direction * radius

@@ -1,137 +1,279 @@
-"""Modes found on pilot members, carried to all the others."""
+"""The representatives' failure modes, solved in the other members of the batch from predicted starts.
 
-from dataclasses import dataclass
+1. `select_members`: for each mode, choose the members in which it may matter.
+2. `solve_mode`: run one local search in each of them, from the predicted design point.
+3. `check_captured`: after the last mode, make sure that in no mode's direction the surface is nearer than the nearest
+   point found.
+
+Where G is the least of several functions, a local search follows whichever is least at its start. If their scales
+differ, that need not be the mode that it was meant for. Such a search is *captured* by the other mode. The cure is to
+start beyond the surface, where the mode that fails is the least whatever its scale.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayrel._solvers.design_point import curvature as _curvature
+from bayrel._solvers.design_point.curvature import tangent_axes, tangent_hessian
 from bayrel._solvers.design_point.cutting_plane import cutting_plane
-from bayrel._solvers.design_point.multistart import MOST_MODES
+from bayrel._solvers.design_point.failure_modes import SAME_MODE_COSINE, FailureMode
+from bayrel._solvers.design_point.multistart import SearchResult
 from bayrel._solvers.design_point.nonsmooth import differential_evolution, wide_difference_search
-from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
-from bayrel._solvers.design_point.rays import just_beyond, spread_directions
+from bayrel._solvers.design_point.points import RELEVANT_GAP, DesignPoints, SurfaceKind
+from bayrel._solvers.design_point.rays import fixed_direction, just_beyond
 from bayrel._solvers.design_point.sqp import sqp
-from bayrel._solvers.problem import Problem, crossed, dot, unit
-from bayrel._types import Array
+from bayrel._solvers.problem import Problem, crossed, direction_of, dot, is_beyond, norm, unit
+from bayrel._solvers.status import Status
+from bayrel._types import FloatArray, Mask
 
-# A mode further than this beyond the nearest one adds only a few percent to pf.
-RELEVANT_GAP = 1.0
+# Derived: the error of β is of the order of the square of this, 1e-6.
 _TOLERANCE = 1e-3
-_SAME_TRACK, _ONE_MODE = 0.75, 0.998
-_RIDGE = 0.3
-_MOST_DIMENSIONS_FOR_HESSIAN = 40
-# Breaks the symmetry that could hold a descent on a saddle.
+# The other constants are tuned.
+_MAX_STEPS = 40
+# A start is moved by this much, to break a symmetry that could hold the search on a saddle.
 _NUDGE = 0.02
+# A search at a jump starts at this multiple of the predicted point, since it must start beyond the surface.
 _PAST_A_JUMP = 1.03
+# A mode is solved as rough, or as a corner, if more than this share of its points are.
+_SHARE_NOT_SMOOTH = 0.25
+# A representative whose β in a mode is this multiple of the median may have missed a nearer region there.
+_FAR_OUT = 1.3
+# A prediction this much nearer than a member's nearest point is always tried.
+_CLEARLY_NEARER = 2e-3
+# The check for captured searches looks this far inside the sphere of radius β.
+_JUST_INSIDE = 5e-4
+# A shared Hessian costs about n² calls, which takes some members for each variable to repay.
+_MEMBERS_PER_DIMENSION_FOR_HESSIAN = 4
+_MOST_DIMENSIONS_FOR_HESSIAN = 40
+# The least eigenvalue that the shared Hessian is given, which bounds the first step at five of HL-RF's.
+_LEAST_EIGENVALUE = 0.2
 
 
 @dataclass(frozen=True)
-class FailureMode:
-    """One mode, as seen on some pilots. A `common` one is followed in every member, the others where it shows."""
+class Batch:
+    """A problem with what is known of each member before any search: G(0), its sign, and standardised features."""
 
-    points: DesignPoints
-    common: bool
-
-    @property
-    def jumps(self) -> bool:
-        return bool(np.mean(self.points.kind == SurfaceKind.JUMP) > 0.5)
-
-    def predict(self, features: Array, members: Array) -> Array:
-        """The design point of `members`, by ridge regression on standardised features."""
-        known, u = features[:, self.points.member], self.points.u
-        centre, middle = known.mean(axis=1, keepdims=True), u.mean(axis=1, keepdims=True)
-        known = known - centre
-        slopes = (u - middle) @ np.linalg.solve(known.T @ known + _RIDGE * np.eye(u.shape[1]), known.T)
-        low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
-        guess = middle + slopes @ (features.take(members, axis=1) - centre)
-        return np.clip(guess, low - 0.25 * (high - low), high + 0.25 * (high - low))
-
-    def directions(self, features: Array, members: Array) -> Array:
-        """The predicted direction, and where the track mixes two modes those too, as (coordinate, point, member)."""
-        own, predicted = unit(self.points.u)[0], unit(self.predict(features, members))[0][:, None]
-        odd = np.argmin(fit := dot(own, unit(self.predict(features, self.points.member))[0]))
-        if not fit[odd] < _ONE_MODE:
-            return predicted
-        ends = own[:, [odd, np.argmin(own[:, odd] @ own)], None]
-        return np.concatenate([predicted, np.repeat(ends, len(members), axis=2)], axis=1)
+    problem: Problem
+    origin_value: FloatArray
+    origin_sign: FloatArray
+    features: FloatArray
 
 
-def cluster_modes(points: DesignPoints, size: int, pilots: int) -> list[FailureMode]:
-    """Group the pilots' points by direction, at most one to a pilot, with the governing modes first."""
-    gap = points.gaps(size)
-    left, tracks = np.ones(len(points), dtype=bool), list[FailureMode]()
-    while left.any() and len(tracks) < MOST_MODES:
-        leading = np.flatnonzero(left & (gap <= gap[left].min()))
-        seed = leading[np.argmax(points.alpha[:, leading].sum(axis=1) @ points.alpha[:, leading])]
-        likeness = np.where(left, points.alpha[:, seed] @ points.alpha, -1.0)
-        order = np.argsort(-likeness, kind="stable")[: np.count_nonzero(likeness > _SAME_TRACK)]
-        chosen = order[np.unique(points.member[order], return_index=True)[1]]
-        left[chosen] = False
-        tracks.append(FailureMode(points[chosen], bool(2 * np.sum(gap[chosen] < RELEVANT_GAP) > pilots)))
-    return tracks
+@dataclass(frozen=True)
+class BatchState:
+    """What the modes solved so far have given.
+
+    Attributes:
+        points: All the design points, in parts and with repeats.
+        nearest: Each member's nearest design point, shaped (coordinate, member), or NaN.
+        distance: Its |β|, or infinity.
+        stalled_distance: The least distance at which a search stopped unconverged, or infinity.
+        unexplained: Whether the surface is known to be nearer than `distance`.
+    """
+
+    points: tuple[DesignPoints, ...]
+    nearest: FloatArray
+    distance: FloatArray
+    stalled_distance: FloatArray
+    unexplained: Mask
+
+    @classmethod
+    def of(cls, points: DesignPoints, size: int) -> "BatchState":
+        table = points.by_member(size, modes=1)
+        return cls(
+            points=(points,),
+            nearest=table.beta[0] * table.alpha[:, 0],
+            distance=points.distances(size),
+            stalled_distance=np.full(size, np.inf),
+            unexplained=np.zeros(size, dtype=bool),
+        )
+
+    def with_points(self, new: DesignPoints) -> "BatchState":
+        distance = np.minimum(self.distance, new.distances(len(self.distance)))
+        new_distance = np.abs(new.beta)
+        nearer = new[(new_distance == distance[new.member]) & (new_distance < self.distance[new.member])]
+        nearest = self.nearest.copy()
+        nearest[:, nearer.member] = nearer.u
+        return replace(self, points=(*self.points, new), nearest=nearest, distance=distance)
 
 
-def shows(problem: Problem, direction: Array, nearest: Array, origin_sign: Array) -> Array:
-    """Whether a mode may lie in `direction`: the surface is nearer there, or close and behind a ridge."""
-    towards, distance = unit(nearest)
-    far = distance + RELEVANT_GAP
-    ahead = problem.value((direction * far)[:, None])[0]
-    result = crossed(ahead, origin_sign)
-    at = np.flatnonzero(result)
+@dataclass(frozen=True)
+class WarmStartResult:
+    """The search's result with the new points, and the members in which the warm start cannot be trusted."""
+
+    found: SearchResult
+    needs_search: Mask
+
+
+def warm_start_batch(batch: Batch, found: SearchResult, modes: list[FailureMode], eligible: Mask) -> WarmStartResult:
+    """Solve each of the `modes` in the `eligible` members, and add the points to those `found` before."""
+    # A member whose own search met the surface but found no design point on it keeps that status.
+    eligible = eligible & (found.status != Status.NOT_CONVERGED)
+    # At first only the representatives have points. The modes of later rounds are those of unusual members.
+    first_round = len(found.points) == sum(len(mode.points) for mode in modes)
+    several_modes = len(modes) > 1
+
+    state = BatchState.of(found.points, batch.problem.size)
+    for mode in modes:
+        starts = select_members(batch, state, mode, eligible, everywhere=mode.common and first_round)
+        if len(starts):
+            state = solve_mode(batch, state, mode, starts, may_be_captured=several_modes)
+    if several_modes:
+        for mode in modes:
+            state = check_captured(batch, state, mode, eligible)
+
+    points = DesignPoints.join(state.points).distinct()
+    status = found.status.copy()
+    status[points.member] = Status.OK
+    stalled_nearby = state.stalled_distance < state.distance + RELEVANT_GAP
+    return WarmStartResult(SearchResult(points, status, found.undefined), state.unexplained | stalled_nearby)
+
+
+def select_members(
+    batch: Batch, state: BatchState, mode: FailureMode, eligible: Mask, *, everywhere: bool
+) -> DesignPoints:
+    """The members in which to solve `mode`, each with its predicted design point as a start.
+
+    Unless it is wanted `everywhere`, a member that has a point already is left out if G shows no sign of the mode.
+    """
+    own_distance = np.abs(mode.points.beta)
+    has_it_already = mode.points.member[own_distance < _FAR_OUT * np.median(own_distance)]
+    wanted = eligible.copy()
+    wanted[has_it_already] = False
+    members = np.flatnonzero(wanted)
+    starts = DesignPoints.starts(mode.predict(batch.features, members), members)
+    if everywhere:
+        return starts
+
+    distance = state.distance[members]
+    has_point = np.isfinite(distance)
+    selected = norm(starts.u) < distance - _CLEARLY_NEARER
+    if has_point.any() and not mode.is_jump:
+        probed = starts[has_point]
+        origin_sign = batch.origin_sign[probed.member]
+        # Where the origin has changed sides, the surface lies in the opposite direction.
+        direction = direction_of(probed.u) * origin_sign * np.sign(mode.points.beta.mean())
+        nearest = state.nearest.take(probed.member, axis=1)
+        selected[has_point] |= mode_may_exist(batch.problem.take(probed.member), direction, nearest, origin_sign)
+    return starts[selected]
+
+
+def solve_mode(
+    batch: Batch, state: BatchState, mode: FailureMode, starts: DesignPoints, *, may_be_captured: bool
+) -> BatchState:
+    """The state with the points that are reached from `starts`, and with the searches that stalled."""
+    ends = solve_from_prediction(batch, mode, starts)
+    if may_be_captured:
+        ends = DesignPoints.join([ends, restart_captured(batch, mode, starts, ends)])
+    stalled = ends[~ends.converged]
+    stalled_distance = state.stalled_distance.copy()
+    np.fmin.at(stalled_distance, stalled.member, norm(stalled.u))
+    return replace(state.with_points(ends.facing(batch.origin_sign)), stalled_distance=stalled_distance)
+
+
+def check_captured(batch: Batch, state: BatchState, mode: FailureMode, eligible: Mask) -> BatchState:
+    """Probe just inside the sphere of radius β in the mode's directions, and search from probes beyond the surface."""
+    members = np.flatnonzero(eligible & np.isfinite(state.distance))
+    if not len(members):
+        return state
+    radius = np.maximum(state.distance - _JUST_INSIDE, 0.0)
+    probes = mode.directions(batch.features, members) * radius[members]
+    which_probe, column = np.nonzero(crossed(batch.problem.take(members).value(probes), batch.origin_sign[members]))
+    if not len(column):
+        return state
+
+    captured = members[column]
+    ends = sqp(batch.problem.take(captured), probes[:, which_probe, column]).of_members(captured)
+    is_nearer = np.abs(ends.beta) < radius[captured]
+    unexplained = state.unexplained.copy()
+    unexplained[captured[~is_nearer]] = True
+    return replace(state.with_points(ends.facing(batch.origin_sign)), unexplained=unexplained)
+
+
+def mode_may_exist(problem: Problem, direction: FloatArray, nearest: FloatArray, origin_sign: FloatArray) -> Mask:
+    """Whether a mode that matters, other than that of the `nearest` design point, may lie in `direction`.
+
+    The surface must be crossed within `RELEVANT_GAP` of β. That crossing may only be the flank of the nearest mode, so
+    it must also be nearer than β, or G must come back towards the surface halfway between the two directions.
+    """
+    nearest_direction, distance = unit(nearest)
+    reach = distance + RELEVANT_GAP
+    value_ahead = problem.value((direction * reach)[:, None])[0]
+    may_exist = crossed(value_ahead, origin_sign)
+    at = np.flatnonzero(may_exist)
     if len(at):
-        between = unit(direction + towards)[0] * far
-        values = problem.take(at).value(np.stack([between, direction * distance], axis=1).take(at, axis=2))
-        result[at] = ~(origin_sign[at] * values[0] <= origin_sign[at] * ahead[at]) | crossed(values[1], origin_sign[at])
-    return result
+        halfway = direction_of(direction + nearest_direction) * reach
+        probes = np.stack([halfway, direction * distance], axis=1).take(at, axis=2)
+        value_halfway, value_at_beta = problem.take(at).value(probes)
+        is_flank = origin_sign[at] * value_halfway <= origin_sign[at] * value_ahead[at]
+        may_exist[at] = ~is_flank | crossed(value_at_beta, origin_sign[at])
+    return may_exist
 
 
-def follow(problem: Problem, members: Array, track: FailureMode, start: Array, origin_sign: Array) -> DesignPoints:
-    """The point that each of `members` reaches from its predicted start. `origin_sign` belongs to them."""
-    part, kinds = problem.take(members), track.points.kind
-    if track.jumps:
-        at = np.flatnonzero(crossed(part.value(_PAST_A_JUMP * start[:, None])[0], origin_sign))
-        points = DesignPoints.unconverged(start)
-        if len(at):
-            points.replace(at, differential_evolution(part.take(at), _PAST_A_JUMP * start[:, at], origin_sign[at]))
-        return points.of_members(members)
-    start = start + _NUDGE * spread_directions(problem.dimension, 1, 1)[:, 0]
-    if np.mean(kinds == SurfaceKind.ROUGH) > 0.25:
-        return wide_difference_search(part, start, origin_sign).of_members(members)
-    if np.mean(kinds == SurfaceKind.CORNER) > 0.25:
-        return cutting_plane(part, start, origin_sign).of_members(members)
-    inverse = _shared_inverse(problem, track.points) if len(members) > 4 * problem.dimension else None
-    points = sqp(part, start, tolerance=_TOLERANCE, inverse=inverse, max_steps=40)
-    stalled = np.flatnonzero(~points.converged)
-    if len(stalled) and np.any(kinds == SurfaceKind.CORNER):
-        corners = cutting_plane(part.take(stalled), points.u[:, stalled], origin_sign[stalled])
-        points.replace(stalled[corners.converged], corners[corners.converged])
-    return points.of_members(members)
+def solve_from_prediction(batch: Batch, mode: FailureMode, starts: DesignPoints) -> DesignPoints:
+    """The end of one local search from each start, by the solver that suits the mode's kind of surface."""
+    problem = batch.problem.take(starts.member)
+    origin_sign = batch.origin_sign[starts.member]
+    nudged = starts.u + _NUDGE * fixed_direction(problem.dimension)
+    if mode.is_jump:
+        ends = _solve_at_jump(problem, starts.u, origin_sign)
+    elif mode.share_of(SurfaceKind.ROUGH) > _SHARE_NOT_SMOOTH:
+        ends = wide_difference_search(problem, nudged, origin_sign)
+    elif mode.share_of(SurfaceKind.CORNER) > _SHARE_NOT_SMOOTH:
+        ends = cutting_plane(problem, nudged, origin_sign)
+    else:
+        inverse_hessian = _shared_inverse_hessian(batch.problem, mode.points, len(starts))
+        ends = sqp(problem, nudged, tolerance=_TOLERANCE, inverse_hessian=inverse_hessian, max_steps=_MAX_STEPS)
+        stalled = np.flatnonzero(~ends.converged)
+        if len(stalled) and mode.share_of(SurfaceKind.CORNER) > 0:
+            corners = cutting_plane(problem.take(stalled), ends.u[:, stalled], origin_sign[stalled])
+            ends.replace(stalled[corners.converged], corners[corners.converged])
+    return ends.of_members(starts.member)
 
 
-def regain(problem: Problem, track: FailureMode, start: Array, ends: DesignPoints, origin_sign: Array) -> DesignPoints:
-    """Descents that another mode drew away, tried again from beyond the surface. `origin_sign` covers the whole problem."""
-    direction = unit(start)[0]
-    at = np.flatnonzero(ends.converged & (dot(direction, unit(ends.u)[0]) < _SAME_TRACK))
+def _solve_at_jump(problem: Problem, predicted: FloatArray, origin_sign: FloatArray) -> DesignPoints:
+    ends = DesignPoints.unconverged(predicted)
+    start = _PAST_A_JUMP * predicted
+    at = np.flatnonzero(is_beyond(problem, start, origin_sign))
     if len(at):
-        part, signs = problem.take(ends.member[at]), origin_sign[ends.member[at]]
-        at = at[shows(part, direction[:, at], ends.u[:, at], signs)]
+        ends.replace(at, differential_evolution(problem.take(at), start[:, at], origin_sign[at]))
+    return ends
+
+
+def restart_captured(batch: Batch, mode: FailureMode, starts: DesignPoints, ends: DesignPoints) -> DesignPoints:
+    """Repeat from just beyond the surface the searches that ended in another mode's direction."""
+    direction = direction_of(starts.u)
+    at = np.flatnonzero(ends.converged & (dot(direction, direction_of(ends.u)) < SAME_MODE_COSINE))
+    if len(at):
+        members = ends.member[at]
+        at = at[
+            mode_may_exist(batch.problem.take(members), direction[:, at], ends.u[:, at], batch.origin_sign[members])
+        ]
     if not len(at):
-        return ends[at]
-    members, reach = ends.member[at], np.abs(ends.beta[at]) + RELEVANT_GAP
-    again = just_beyond(problem.take(members), direction[:, at], 0 * reach, reach, origin_sign[members])
-    return follow(problem, members, track, again, origin_sign[members])
+        return DesignPoints.empty(batch.problem.dimension)
+
+    members = ends.member[at]
+    outer = np.abs(ends.beta[at]) + RELEVANT_GAP
+    inner = np.zeros_like(outer)
+    start = just_beyond(batch.problem.take(members), direction[:, at], inner, outer, batch.origin_sign[members])
+    return solve_from_prediction(batch, mode, DesignPoints.starts(start, members))
 
 
-def _shared_inverse(problem: Problem, points: DesignPoints) -> Array | None:
-    """The inverse of the Lagrangian's Hessian, I + βκ on the tangent plane, at the track's most typical point."""
+def _shared_inverse_hessian(problem: Problem, points: DesignPoints, search_count: int) -> FloatArray | None:
+    """The inverse of the Lagrangian's Hessian at the most typical of a mode's points, if it will repay its cost.
+
+    Its eigenvalues are 1 + βκ along the principal axes of the surface, and 1 along the normal.
+    """
     n = problem.dimension
-    if not 1 < n <= _MOST_DIMENSIONS_FOR_HESSIAN:
+    if not 1 < n <= _MOST_DIMENSIONS_FOR_HESSIAN or search_count <= _MEMBERS_PER_DIMENSION_FOR_HESSIAN * n:
         return None
     offsets = points.u - points.u.mean(axis=1, keepdims=True)
     typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
-    matrix = _curvature.tangent_hessian(problem.take(typical.member), typical.u, typical.alpha).matrix[0]
+    matrix = tangent_hessian(problem.take(typical.member), typical.u, typical.alpha).matrix[0]
     if not np.all(np.isfinite(matrix)):
         return None
-    curvature, directions = np.linalg.eigh(matrix)
-    axes = _curvature.from_tangent_frame(typical.alpha, np.eye(n)[:, 1:, None])[..., 0] @ directions
-    return np.eye(n) + (axes * (1 / np.maximum(1 + typical.beta * curvature, 0.2) - 1)) @ axes.T
+    curvatures, eigenvectors = np.linalg.eigh(matrix)
+    principal_axes = tangent_axes(typical.alpha)[..., 0] @ eigenvectors
+    eigenvalues = np.maximum(1 + typical.beta * curvatures, _LEAST_EIGENVALUE)
+    inverse: FloatArray = np.eye(n) + (principal_axes * (1 / eigenvalues - 1)) @ principal_axes.T
+    return inverse
