@@ -61,10 +61,10 @@ class RayIndex:
 
 @dataclass
 class Rays:
-    """What the scan saw. `directions` is shaped (coordinate, ray, member), `undefined` (member), the rest (ray, member).
+    """What the scan saw. The arrays end in the axes (ray, member), but `undefined` has one entry a member.
 
     Attributes:
-        directions: Unit vectors.
+        directions: Unit vectors, with the coordinates first.
         inner: The last radius short of the surface.
         outer: The first radius beyond it, or infinity.
         radius: The estimated radius of the crossing, or that of the dip.
