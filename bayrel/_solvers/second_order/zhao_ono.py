@@ -197,12 +197,12 @@ def _effect_of_cross_terms(problem: Problem, point: _FittedPoint) -> FloatArray:
     slope = norm(gradient)
     normal = (gradient / slope)[:, None]
     diagonals = np.random.default_rng(0).choice([-1.0, 1.0], (problem.dimension, _DIAGONALS, 1))
-    lines = np.concatenate([normal, diagonals - normal * dot(normal, diagonals)], axis=1)
+    lines: FloatArray = np.concatenate([normal, diagonals - normal * dot(normal, diagonals)], axis=1)
 
     offsets = np.concatenate([np.zeros(normal.shape), lines, -lines], axis=1)
     values = problem.value(point.u[:, None] + point.spacing * offsets)
     ahead, behind = np.split(values[1:] - values[0], 2)
-    of_fit = 2 * dot(point.fit.square[:, None], lines**2)
+    of_fit = 2 * dot(point.fit.square[:, None], np.square(lines))
     unseen = ((ahead + behind) / point.spacing**2 - of_fit) / slope
 
     # What is unseen along the normal changes K. What is unseen along the tangents scatters the curvatures.

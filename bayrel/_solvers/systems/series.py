@@ -117,6 +117,8 @@ def _union_of_intersections(normals: FloatArray, beta: FloatArray, events: list[
     count = len(events)
     regions = [Polyhedron.of(normals[:, planes], beta[:, planes], tilted=True) for planes in events]
     event_pf = np.minimum([region.probability(jump=_UNTIL_SEEN) for region in regions], 1.0)
+    # A component that never fails has no normal, so the polyhedron does not see it.
+    event_pf[np.array([np.isposinf(beta[:, planes]).any(axis=1) for planes in events])] = 0.0
     allowed_error = PRECISION * np.maximum(event_pf.max(axis=0), _SHARE_OF_SIMPLE_BOUND * event_pf.sum(axis=0))
 
     terms = event_pf.copy()
