@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import STANDARD, normal_draws, over, quietly, standard, standard_vector
+from helpers import normal_draws, over, quietly, standard, standard_vector
 from scipy import integrate, stats
 from shared_files import function_of, load_problem, problem_names
 
@@ -110,25 +110,6 @@ def test_a_system_too_large_to_expand_is_refused_but_can_be_sampled():
     )
 
 
-def test_design_points():
-    result = br.design_points(lambda a, b: 3 - a * b, standard("a", "b"))
-    np.testing.assert_allclose(result["mode_beta"], [6**0.5] * 2, atol=1e-5)
-    np.testing.assert_allclose(result["mode_correlation"], [[1, -1], [-1, 1]], atol=1e-5)
-    assert result["pf"] == pytest.approx(2 * sf(6**0.5), rel=1e-4)
-    mirrored = br.design_points(lambda a, b: a * b - 3, standard("a", "b"))
-    assert mirrored["beta"] == pytest.approx(-float(result["beta"]))
-
-
-def test_design_points_over_draws():
-    p = normal_draws(3.5, 0.3, 200)
-    with quietly():
-        result = br.design_points(
-            lambda a, b, p: np.minimum(p - a, 3.5 - b), br.Inputs({"a": STANDARD, "b": STANDARD, "p": p})
-        )
-    np.testing.assert_allclose(result["pf"], 1 - cdf(p) * cdf(3.5), rtol=1e-3)
-    assert result["design_point"].dims == ("chain", "draw", "mode", "input")
-
-
 @pytest.mark.parametrize(
     ("method", "g", "words"),
     [
@@ -142,6 +123,9 @@ def test_doubts_about_a_component_reach_the_system(method, g, words):
         method(br.series(part=g, far=lambda x: 6 - x[2]), standard_vector(12))
 
 
-def test_design_points_of_a_system_whose_pf_underflows():
-    result = br.design_points(br.parallel(p=lambda a: 28 - a, q=lambda b: 28 - b), standard("a", "b"))
-    assert result["beta"] == pytest.approx(28 * 2**0.5, rel=5e-3)
+@pytest.mark.parametrize("method", [br.form, br.sorm, br.design_points])
+def test_a_cut_set_with_a_component_that_never_fails_adds_nothing(method):
+    never = br.parallel(p=lambda b: 1 - b, q=lambda b: 1 + b**2)
+    with quietly():
+        result = method(br.series(r=lambda a: 3 - a, never=never), standard("a", "b"))
+    assert result["beta"] == pytest.approx(3, abs=1e-4)

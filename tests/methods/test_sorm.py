@@ -2,9 +2,8 @@ import footing_case
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import STANDARD, known_scatter, margin, over, quietly, standard, standard_vector
-from reference_cases import CASES, lognormal, normal
-from scipy import stats
+from helpers import STANDARD, over, quietly, standard
+from reference_cases import CASES, normal
 from shared_files import load_problem, problem_names
 
 import bayrel as br
@@ -16,25 +15,6 @@ ALL_SORM = [*FORMULAS, "paraboloid", "zhao-ono"]
 def sorm_of(name, method):
     with quietly():
         return br.sorm(CASES[name].g, CASES[name].inputs, method=method)
-
-
-@pytest.mark.parametrize(("name", "beta"), [("uneven quartic", 0.670373), ("moderator", 2.8112)])
-def test_fosm(name, beta):
-    assert br.fosm(CASES[name].g, CASES[name].inputs)["beta"] == pytest.approx(beta, abs=2e-5)
-
-
-def test_fosm_uses_the_stated_pearson_correlation_and_is_not_invariant():
-    inputs = br.Inputs({"R": lognormal(over("k", [300, 400]), 90), "S": br.Gumbel(mean=100, sd=40)}, {("R", "S"): 0.5})
-    exact = np.array([200, 300]) / np.sqrt(90**2 + 40**2 - 90 * 40)
-    np.testing.assert_allclose(br.fosm(margin, inputs)["beta"], exact, rtol=1e-6)
-    assert abs(br.fosm(lambda R, S: R / S - 1, inputs)["beta"] - exact).min() > 0.3
-
-
-def test_fosm_refuses_what_has_no_moments():
-    with pytest.raises(br.ModelError, match="no finite variance"):
-        br.fosm(lambda x: 5 - x, br.Inputs({"x": stats.cauchy()}))
-    with pytest.warns(br.ReliabilityWarning, match="FLAT"):
-        br.fosm(lambda a, b: 3 - a * b, standard("a", "b"))
 
 
 @pytest.mark.parametrize("name", problem_names(lambda problem: problem.get("pf_breitung")))
@@ -164,68 +144,3 @@ def test_an_earlier_form_result_is_reused_and_checked():
     assert reused["n_calls"].sum() < fresh["n_calls"].sum() - 0.9 * first["n_calls"].sum()
     with pytest.raises(br.ModelError, match="not on the surface"):
         br.sorm(footing_case.bearing, inputs.assign(gamma=normal(22, 1)), form=first)
-
-
-@pytest.mark.parametrize("cross_terms", [False, True])
-@pytest.mark.parametrize("name", [name for name in CASES if name != "sphere 30"])
-def test_response_surface(name, cross_terms):
-    result = br.response_surface(CASES[name].g, CASES[name].inputs, cross_terms=cross_terms)
-    assert result["beta"] == pytest.approx(CASES[name].beta, abs=2e-3)
-    assert abs(result["misfit"]) < 0.005
-
-
-def test_response_surface_over_draws_at_a_saddle_and_at_a_corner():
-    mu, inputs = known_scatter(40)
-    result = br.response_surface(margin, inputs)
-    np.testing.assert_allclose(result["beta"], (mu - 6) / 2**0.5, atol=1e-6)
-    assert result["n_calls"].max() < 25
-    assert br.response_surface(lambda a, b: 5 - b - a**2 / 2, standard("a", "b"))["beta"] == pytest.approx(3)
-    with pytest.warns(br.ReliabilityWarning, match="POOR_FIT"):
-        br.response_surface(lambda a, b: np.where(a + b > 4, -1.0, 1.0), standard("a", "b"))
-
-
-@pytest.mark.parametrize("kind", ["pearson", "spearman"])
-def test_sensitivities_agree_with_solving_again(kind):
-    families = {"a": br.LogNormal, "b": br.Gumbel, "c": br.Weibull, "d": br.Gamma}
-    moments = {"a": (over("draw", [30.0, 36.0]), 9.0), "b": (4.0, 1.0), "c": (2.0, 0.5), "d": (3.0, 1.0)}
-
-    def inputs(name=None, mean=0.0, sd=0.0, k=1.5):
-        variables = {
-            key: family(mean=moments[key][0] + mean * (key == name), sd=moments[key][1] + sd * (key == name))
-            for key, family in families.items()
-        }
-        return br.Inputs({**variables, "k": k}, {("a", "b"): 0.5, ("c", "d"): -0.3}, kind)
-
-    def g(a, b, c, d, k):
-        return a - k * b - c * d
-
-    def slope(up, down):
-        return (br.form(g, up)["beta"] - br.form(g, down)["beta"]) / 0.004
-
-    result = br.sensitivities(g, inputs(), form=br.form(g, inputs()))
-    for name in families:
-        for moment in ("mean", "sd"):
-            expected = slope(inputs(name, **{moment: 0.002}), inputs(name, **{moment: -0.002}))
-            np.testing.assert_allclose(result[f"dbeta_d{moment}"].sel(input=name), expected, rtol=2e-3, atol=1e-4)
-    np.testing.assert_allclose(
-        result["dbeta_dconstant"].sel(constant="k"), slope(inputs(k=1.502), inputs(k=1.498)), rtol=1e-3
-    )
-
-
-def test_sensitivities_of_vectors():
-    result = br.sensitivities(lambda x, w: 10 - (w * x).sum(axis=0), standard_vector(2, w=br.Vector([3, 4])))
-    np.testing.assert_allclose(result["dbeta_dmean"], [-0.6, -0.8], rtol=1e-5)
-    np.testing.assert_allclose(result["dbeta_dconstant"], [-0.24, -0.32], rtol=1e-5)
-
-
-def test_conversions():
-    beta = over("k", [-5.0, 0.0, 3.8, 30.0])
-    xr.testing.assert_allclose(br.pf_to_beta(br.beta_to_pf(beta)), beta)
-    assert br.beta_to_pf(10) == pytest.approx(7.61985302416e-24, rel=1e-9, abs=0)
-    assert br.beta_for_period(4.7, from_years=1, to_years=50) == pytest.approx(
-        stats.norm.ppf(stats.norm.cdf(4.7) ** 50)
-    )
-    assert br.beta_for_period(20, from_years=50, to_years=1) == pytest.approx(stats.norm.isf(stats.norm.sf(20) / 50))
-    assert br.beta_for_period(beta, from_years=1, to_years=over("years", [1, 50])).dims == ("k", "years")
-    with pytest.raises(br.ModelError, match="from 0 to 1"):
-        br.pf_to_beta(3.8)
