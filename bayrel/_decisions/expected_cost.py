@@ -1,8 +1,5 @@
 """The design with the least expected cost."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +7,16 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.result import provenance
+from bayrel._decisions.choice import Choice
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_number, check_positive, warn
-from bayrel._reporting.predictive import predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws, as_result
-from bayrel._types import Array
+from bayrel._reporting.arguments import as_result
+from bayrel._reporting.predictive import PredictiveValues, predictive_values
+from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._types import FloatArray, IndexArray
+
+# Tuned: the sd of a draw's log weight over the designs that is still put down to a sampler's noise.
+_WEIGHT_NOISE = 0.1
 
 
 def optimal_design(
@@ -45,75 +47,111 @@ def optimal_design(
         The best `value`, with its `least_cost`, and `evpi`: the expected saving from knowing all parameters before
         choosing. Along the designs: `expected_cost` within `cost_lower` and `cost_upper`, the predictive `beta`, and
         `admitted`. The rest is what `value_of_information` and `value_of_tests` need.
+
+    Examples:
+        >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
+        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
+        >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
+        >>> float(decision["value"])
+        3.0
     """
     result = as_result(result)
-    sample = WeightedDraws.of(result)
+    predictive = predictive_values(result)
+    sample = predictive.sample
     dim = _design_dim(sample, cost, dim)
-    costs = {"cost": cost, "failure_cost": xr.DataArray(failure_cost)}
-    for name, array in costs.items():
-        if (
-            not set(array.dims) <= set(sample.cases.dims)
-            or array.dtype.kind not in "fiu"
-            or not np.isfinite(array).all()
-        ):
-            raise ModelError(f"{name} must be finite numbers over some of the result's dimensions {sample.cases.dims}.")
-        Dims.merge([("the result", sample.cases), (name, Dims.of(array))])
-    if (costs["failure_cost"] < 0).any():
-        raise ModelError("failure_cost is negative. Give the loss as a positive number.")
-    layout, beta = sample.cases.followed_by(sample.draws), sample.labelled(sample.predictive_beta())
+    decision = _costs(sample, cost, xr.DataArray(failure_cost)).assign_attrs(design_dim=dim)
     risk = _discounted(special.ndtr(-sample.values), discount_rate, service_life)
-    if min_beta is not None:
-        check_number("min_beta", min_beta)
-    decision = xr.Dataset(
-        {name: sample.labelled(sample.flat(array)[:, 0].astype(float)) for name, array in costs.items()}
-    )
-    decision["risk"] = layout.label(risk.reshape(layout.shape)).transpose(*sample.draws.dims, ...)
-    decision["beta"], decision["admitted"] = beta, (beta >= (-np.inf if min_beta is None else min_beta)).astype(np.int8)
+    decision["risk"] = sample.labelled_by_draw(risk).transpose(*sample.draws.dims, ...)
+    decision["beta"] = sample.labelled(predictive.beta)
+    decision["admitted"] = _admitted(decision["beta"], min_beta)
     if "log_weight" in result:
-        if dim in result["log_weight"].dims and (result["log_weight"].std(dim) > 0.1).any():
-            raise ModelError(
-                f"What was survived differs along {dim!r}. Give survived= a function that does not take it."
-            )
-        decision["log_weight"] = (
-            result["log_weight"].mean(dim) if dim in result["log_weight"].dims else result["log_weight"]
-        )
-    decision.attrs["design_dim"] = dim
+        decision["log_weight"] = _common_log_weight(result["log_weight"], dim)
     choice = Choice.of(decision)
     if not np.all(choice.admitted.any(axis=1)):
-        raise ModelError(
-            f"No design has a predictive β of {min_beta}: the best has {float(beta.max()):.2f}. Add stronger ones."
-        )
+        most = float(decision["beta"].max())
+        raise ModelError(f"No design has a predictive β of {min_beta}: the best has {most:.2f}. Add stronger ones.")
 
-    total = WeightedDraws.weighted(
-        decision["cost"] + decision["failure_cost"] * decision["risk"], decision.get("log_weight")
-    )
-    lower, _, upper = map(total.labelled, total.interval(ci_prob))
-    expected, labels = choice.expected(), sample.cases.labels(dim)
-    best = np.argmin(np.where(choice.admitted, expected, np.inf), axis=1)
-    decision = decision.assign(
-        value=choice.labelled(labels.values[best]),
-        least_cost=choice.labelled(expected[np.arange(len(best)), best]),
-        evpi=choice.labelled(np.array([choice.evpi(case) for case in range(len(best))])),
-        expected_cost=choice.layout.label(expected.reshape(choice.layout.shape)),
-        cost_lower=lower,
-        cost_upper=upper,
-    )
-    chosen = result.isel({dim: best[0]}) if len(best) == 1 else result
-    notes = predictive_values(chosen, WeightedDraws.of(chosen))[1]
-    if lost := np.isnan(choice.raw_risk).any(axis=1).sum():
-        notes.append(f"{lost} draws failed for some design, and are left out for all. See their status.")
-    if (
-        labels.dtype.kind in "fiu"
-        and len(labels) > 2
-        and np.isin(labels.values[best], [labels.min(), labels.max()]).any()
-    ):
-        notes.append(f"The best {dim} is at an end of the sweep, so a better one may lie beyond. Widen the sweep.")
-    warn(notes)
+    is_discounted = discount_rate is not None or service_life is not None
+    expected_cost = choice.cost + choice.failure_cost * _expected_risk(choice, predictive, is_discounted)
+    best = choice.best(expected_cost)
+    outcome = _outcome(decision, choice, expected_cost, best, ci_prob)
+    warnings = _warnings(result, choice, best)
+    warn(warnings)
     options = {"discount_rate": discount_rate, "service_life": service_life, "min_beta": min_beta, "ci_prob": ci_prob}
-    first = ["value", "least_cost", "evpi", "expected_cost", "cost_lower", "cost_upper"]
-    return decision[[*first, *(name for name in decision.data_vars if name not in first)]].assign_attrs(
-        provenance("optimal_design", options, notes)
-    )
+    return outcome.assign(decision).assign_attrs(design_dim=dim, **provenance("optimal_design", options, warnings))
+
+
+def _costs(sample: WeightedDraws, cost: xr.DataArray, failure_cost: xr.DataArray) -> xr.Dataset:
+    """Both costs, checked and spread over all cases."""
+    costs = {"cost": cost, "failure_cost": failure_cost}
+    for name, array in costs.items():
+        has_known_dims = set(array.dims) <= set(sample.cases.dims)
+        if not (has_known_dims and array.dtype.kind in "fiu" and np.isfinite(array).all()):
+            raise ModelError(f"{name} must be finite numbers over some of the result's dimensions {sample.cases.dims}.")
+        Dims.merge([("the result", sample.cases), (name, Dims.of(array))])
+    if (failure_cost < 0).any():
+        raise ModelError("failure_cost is negative. Give the loss as a positive number.")
+    return xr.Dataset({name: sample.labelled(sample.flat(array)[:, 0].astype(float)) for name, array in costs.items()})
+
+
+def _admitted(beta: xr.DataArray, min_beta: float | None) -> xr.DataArray:
+    if min_beta is not None:
+        check_number("min_beta", min_beta)
+    return (beta >= (-np.inf if min_beta is None else min_beta)).astype(np.int8)
+
+
+def _common_log_weight(log_weight: xr.DataArray, dim: str) -> xr.DataArray:
+    """One weight a draw for all designs, since what was survived cannot depend on what will be built."""
+    if dim not in log_weight.dims:
+        return log_weight
+    if (log_weight.std(dim) > _WEIGHT_NOISE).any():
+        raise ModelError(f"What was survived differs along {dim!r}. Give survived= a function that does not take it.")
+    return log_weight.mean(dim)
+
+
+def _expected_risk(choice: Choice, predictive: PredictiveValues, is_discounted: bool) -> FloatArray:
+    """The mean risk, shaped (case, design). Undiscounted and over the same draws, that is the predictive pf."""
+    mean_risk = np.einsum("cdn,cn->cd", choice.risk, choice.weights)
+    if is_discounted:
+        return mean_risk
+    sample = predictive.sample
+    weights = choice.sample.flat(sample.labelled_by_draw(sample.weights)).reshape(choice.risk.shape)
+    same_draws = np.isclose(weights, choice.weights[:, None], rtol=1e-9, atol=0).all(axis=2)
+    pf = sample.labelled(predictive.pf).transpose(*choice.layout.dims).values.reshape(mean_risk.shape)
+    return np.where(same_draws, pf, mean_risk)
+
+
+def _outcome(
+    decision: xr.Dataset, choice: Choice, expected_cost: FloatArray, best: IndexArray, ci_prob: float
+) -> xr.Dataset:
+    total_cost = decision["cost"] + decision["failure_cost"] * decision["risk"]
+    totals = WeightedDraws.weighted(total_cost, decision.get("log_weight"))
+    lower, _, upper = totals.interval(ci_prob)
+    designs = choice.layout.labels(decision.attrs["design_dim"])
+    variables = {
+        "value": choice.labelled(np.asarray(designs)[best]),
+        "least_cost": choice.labelled(expected_cost[np.arange(len(best)), best]),
+        "evpi": choice.labelled(choice.evpi()),
+        "expected_cost": choice.sample.labelled(expected_cost),
+        "cost_lower": totals.labelled(lower),
+        "cost_upper": totals.labelled(upper),
+    }
+    return xr.Dataset(variables)
+
+
+def _warnings(result: xr.Dataset, choice: Choice, best: IndexArray) -> list[str]:
+    dim = choice.layout.dims[-1]
+    chosen = result.isel({dim: best[0]}) if len(best) == 1 else result
+    warnings = predictive_values(chosen).warnings()
+    n_failed = choice.count_failed_draws()
+    if n_failed:
+        warnings.append(f"{n_failed} draws failed for some design, and are left out for all. See their status.")
+    designs = choice.layout.labels(dim)
+    is_sweep = designs.dtype.kind in "fiu" and len(designs) > 2
+    if is_sweep and np.isin(designs.values[best], [designs.min(), designs.max()]).any():
+        warnings.append(f"The best {dim} is at an end of the sweep, so a better one may lie beyond. Widen the sweep.")
+    return warnings
 
 
 def _design_dim(sample: WeightedDraws, cost: Any, dim: str | None) -> str:
@@ -127,7 +165,7 @@ def _design_dim(sample: WeightedDraws, cost: Any, dim: str | None) -> str:
     return dim
 
 
-def _discounted(pf: Array, rate: float | None, years: float | None) -> Array:
+def _discounted(pf: FloatArray, rate: float | None, years: float | None) -> FloatArray:
     """Σₜ pf·(1 − pf)ᵗ⁻¹/(1 + rate)ᵗ, summed in closed form."""
     if rate is None and years is None:
         return pf
@@ -135,55 +173,8 @@ def _discounted(pf: Array, rate: float | None, years: float | None) -> Array:
         check_positive("service_life", years)
     if rate is not None and not (0 < rate < 1 or (rate == 0 and years)):
         raise ModelError(f"discount_rate is {rate!r}. Give a yearly fraction, such as 0.03.")
+    rate = rate or 0.0
     with np.errstate(all="ignore"):
-        lasting = -np.expm1((years or np.inf) * (np.log1p(-pf) - np.log1p(rate or 0.0)))
-        return np.where(pf == 0, 0.0, pf / (pf + (rate or 0.0)) * lasting)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A decision as arrays over (case, design) and (case, design, draw). `weights` is over (case, draw)."""
-
-    cost: Array
-    failure_cost: Array
-    admitted: Array
-    raw_risk: Array
-    weights: Array
-    layout: Dims
-    sample: WeightedDraws
-
-    @classmethod
-    def of(cls, decision: Any) -> Choice:
-        if not isinstance(decision, xr.Dataset) or "design_dim" not in decision.attrs:
-            raise ModelError(f"This {type(decision).__name__} is no decision. Give what br.optimal_design returns.")
-        dim = decision.attrs["design_dim"]
-        sample = WeightedDraws.weighted(decision["risk"].transpose(..., dim), decision.get("log_weight"))
-        shape = (-1, decision.sizes[dim], sample.draws.size)
-        risk, admitted = sample.values.reshape(shape), sample.flat(decision["admitted"]).reshape(shape)[..., 0] > 0
-        # All designs are compared on the same draws.
-        usable = ~np.any(np.isnan(risk) & admitted[..., None], axis=1)
-        weights = sample.weights_over(np.repeat(usable, shape[1], axis=0)).reshape(shape)[:, 0]
-        cost, failure_cost = (sample.flat(decision[name]).reshape(shape)[..., 0] for name in ("cost", "failure_cost"))
-        return cls(cost, failure_cost, admitted, risk, weights, sample.cases, sample)
-
-    @property
-    def risk(self) -> Array:
-        return np.nan_to_num(self.raw_risk, nan=1.0)
-
-    def expected(self) -> Array:
-        return self.cost + self.failure_cost * np.einsum("cdn,cn->cd", self.risk, self.weights)
-
-    def totals(self, case: int, risk: Array) -> Array:
-        """The total cost by design and draw. It is infinite for a design that is not admitted."""
-        return np.where(
-            self.admitted[case, :, None], self.cost[case, :, None] + self.failure_cost[case, :, None] * risk, np.inf
-        )
-
-    def evpi(self, case: int) -> float:
-        """What choosing for each draw saves over choosing once."""
-        weights, totals = self.weights[case], self.totals(case, self.risk[case])[self.admitted[case]]
-        return max(float(np.min(totals @ weights) - totals.min(axis=0) @ weights), 0.0)
-
-    def labelled(self, values: Array) -> xr.DataArray:
-        cases = self.layout.without(self.layout.dims[-1:])
-        return cases.label(values.reshape(cases.shape))
+        log_ratio = np.log1p(-pf) - np.log1p(rate)  # of one term to the one before
+        share_within_life = -np.expm1((years or np.inf) * log_ratio)
+        return np.where(pf == 0, 0.0, pf / (pf + rate) * share_within_life)

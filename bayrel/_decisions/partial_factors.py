@@ -9,17 +9,25 @@ import xarray as xr
 from scipy import optimize, special
 
 from bayrel._analysis.result import provenance
-from bayrel._decisions.design import Trials
+from bayrel._decisions.trials import Trials
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
 from bayrel._inputs.inputs import Inputs, joint_of
-from bayrel._inputs.variables import Basic
+from bayrel._inputs.variables import Basic, Variable
 from bayrel._methods.form import form
-from bayrel._reporting.predictive import draw_notes, predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws, as_result, check_source
-from bayrel._types import Array
+from bayrel._reporting.arguments import as_result, check_source
+from bayrel._reporting.predictive import draw_warnings
+from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._types import FloatArray, NumericArray
 
-# EN 1990:2002, Annex B, Table B2: the recommended minimum β for ultimate limit states, by reference period in years.
+# Tuned: the calibration's relative difference steps, of which a sampler's must rise above its noise, its iterations,
+# and the relative singular value below which the factors are not all determined.
+_STEP = 1e-3
+_STEP_FOR_SAMPLERS = 0.05
+_MOST_ITERATIONS = 40
+_RANK_TOLERANCE = 1e-4
+
+# Cited: EN 1990:2002, Annex B, Table B2. The minimum β for ultimate limit states, by reference period in years.
 _TARGETS = {"RC1": {1: 4.2, 50: 3.3}, "RC2": {1: 4.7, 50: 3.8}, "RC3": {1: 5.2, 50: 4.3}}
 
 
@@ -29,6 +37,10 @@ def target_beta(reliability_class: str = "RC2", years: int = 50) -> float:
     Args:
         reliability_class: `"RC1"`, `"RC2"` or `"RC3"`.
         years: The reference period, 1 or 50. `beta_for_period` converts to others.
+
+    Examples:
+        >>> br.target_beta("RC2", years=50)
+        3.8
     """
     check_choice("reliability_class", reliability_class, _TARGETS)
     if years not in _TARGETS[reliability_class]:
@@ -58,52 +70,73 @@ def partial_factors(
     Returns:
         For each variable: its `role`, the median `characteristic`, and the medians of `design_value` and `factor`
         with their `_lower` and `_upper` ends.
+
+    Examples:
+        >>> inputs = br.Inputs({"R": br.LogNormal(mu=1, sigma=0.15), "S": br.LogNormal(mu=0, sigma=0.2)})
+        >>> result = br.form(lambda R, S: R - S, inputs)
+        >>> br.partial_factors(result, inputs, fractiles={"R": 0.05, "S": 0.98})["factor"].round(2).to_dict()
+        {'R': 1.12, 'S': 1.26}
     """
-    result, fractiles, characteristic = as_result(result), fractiles or {}, characteristic or {}
-    if "design_point" not in result or "mode" in result.dims or not (fractiles or characteristic):
+    result = as_result(result)
+    characteristic = characteristic or {}
+    given = {**(fractiles or {}), **characteristic}
+    if "design_point" not in result or "mode" in result.dims or not given:
         raise ModelError("Give the result of br.form, and fractiles such as {'R': 0.05, 'S': 0.98}.")
     check_source(result, inputs)
     check_target(target)
-    transform, frame = joint_of(inputs).transform, joint_of(inputs).batch
-    if result["beta"].size != frame.size:
+    transform = joint_of(inputs).transform
+    batch = joint_of(inputs).batch
+    if result["beta"].size != batch.size:
         raise ModelError("The result has dimensions that the inputs lack. Give those that it came from.")
-    alpha = result["alpha"].transpose("input", *frame.dims).values.reshape(transform.dimension, 1, -1)
-    slopes = transform.push_forward(alpha)[:, 0]
-    values = result["design_point"] if target is None else inputs.to_physical(target * result["alpha"])
+    alpha = result["alpha"].transpose("input", *batch.dims).values.reshape(transform.dimension, 1, -1)
+    directions = transform.push_forward(alpha)[:, 0]  # positive for a variable that rises towards failure
+    design_values = result["design_point"] if target is None else inputs.to_physical(target * result["alpha"])
+
+    def labelled(by_member: FloatArray) -> xr.DataArray:
+        return batch.label(by_member.reshape(batch.shape))
+
     tables = {}
-    for name, given in {**fractiles, **characteristic}.items():
+    for name, number in given.items():
         if name not in transform.rows:
             raise unknown_name("The basic variable", name, transform.rows)
-        variable, rows = transform.variables[name], transform.rows[name]
-        nominal = np.zeros(slopes[rows].shape) + given
+        variable = transform.variables[name]
+        own_directions = directions[transform.rows[name]]
+        values = np.zeros(own_directions.shape) + number
         if name not in characteristic:
-            check_probability(f"The fractile of {name!r}", given)
-            if not isinstance(variable, Basic):
-                raise ModelError(f"{name!r} depends on other basic variables. Give its value in characteristic=.")
-            with np.errstate(all="ignore"):
-                nominal = variable.marginal.from_normal(special.ndtri(nominal)[:, None])[:, 0]
-        for label, slope, own in zip(variable.labels(name), slopes[rows], nominal, strict=True):
-            design_value, own = values.sel(input=label, drop=True), frame.label(own.reshape(frame.shape))
-            tables[label] = _factor_table(design_value, own, frame.label(slope.reshape(frame.shape)), ci_prob)
-    warn(draw_notes(WeightedDraws.of(result)))
+            check_probability(f"The fractile of {name!r}", number)
+            values = _fractile(name, variable, values)
+        for label, direction, value in zip(variable.labels(name), own_directions, values, strict=True):
+            design_value = design_values.sel(input=label, drop=True)
+            tables[label] = _factor_table(design_value, labelled(value), labelled(direction), ci_prob)
+    sample = WeightedDraws.of(result)
+    warn(draw_warnings(sample))
     table = pd.concat(tables, names=["input"])
-    return table if WeightedDraws.of(result).cases.dims else table.droplevel(1)
+    return table if sample.cases.dims else table.droplevel(1)
+
+
+def _fractile(name: str, variable: Variable, probability: FloatArray) -> FloatArray:
+    """Shaped (element, member), like `probability`."""
+    if not isinstance(variable, Basic):
+        raise ModelError(f"{name!r} depends on other basic variables. Give its value in characteristic=.")
+    with np.errstate(all="ignore"):
+        return variable.marginal.from_normal(special.ndtri(probability)[:, None])[:, 0]
 
 
 def _factor_table(
-    design_value: xr.DataArray, nominal: xr.DataArray, slope: xr.DataArray, ci_prob: float
+    design_value: xr.DataArray, characteristic: xr.DataArray, direction: xr.DataArray, ci_prob: float
 ) -> pd.DataFrame:
-    slopes = WeightedDraws.weighted(slope)
-    is_load = slopes.labelled(slopes.quantiles(0.5)[0] > 0)
-    factor = xr.where(is_load, design_value / nominal, nominal / design_value).transpose(*slope.dims)
-    columns = {
+    """The rows of one variable: one for each case."""
+    directions = WeightedDraws.weighted(direction)
+    is_load = directions.labelled(directions.quantiles(0.5)[0] > 0)
+    factor = xr.where(is_load, design_value / characteristic, characteristic / design_value)
+    columns: dict[str, NumericArray] = {
         "role": np.where(is_load, "load", "resistance").ravel(),
-        "characteristic": WeightedDraws.weighted(nominal).quantiles(0.5)[0],
+        "characteristic": WeightedDraws.weighted(characteristic).quantiles(0.5)[0],
     }
-    for name, array in {"design_value": design_value.transpose(*slope.dims), "factor": factor}.items():
-        lower, median, upper = WeightedDraws.weighted(array).interval(ci_prob)
+    for name, array in {"design_value": design_value, "factor": factor}.items():
+        lower, median, upper = WeightedDraws.weighted(array.transpose(*direction.dims)).interval(ci_prob)
         columns |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
-    return pd.DataFrame(columns, index=slopes.index(""))
+    return pd.DataFrame(columns, index=directions.index(""))
 
 
 def calibrate_factors(
@@ -135,6 +168,14 @@ def calibrate_factors(
 
     Returns:
         `factors` along `factor`, the weighted root-mean-square `deviation`, and each situation's `beta` and `value`.
+
+    Examples:
+        >>> inputs = br.Inputs({"S": br.Normal(mean=10, sd=2)})
+        >>> fit = br.calibrate_factors(
+        ...     lambda S, R: R - S, inputs, "R", rule=lambda gamma: gamma * 10, start={"gamma": 1.2}, target=3
+        ... )
+        >>> fit["factors"].values.round(2).tolist()
+        [1.6]
     """
     check_number("target", target)
     check_target(target)
@@ -142,45 +183,55 @@ def calibrate_factors(
         raise ModelError(f"start is {start!r:.60}. Give a positive first guess for each factor, by name.")
     trials = Trials(g, inputs, name, method, options)
 
-    def value_at(log_factors: Array) -> Any:
-        return rule(**dict(zip(start, np.exp(log_factors), strict=True)))
+    def factors_at(x: FloatArray) -> FloatArray:
+        """The unknowns are logarithms, so that factors stay positive. They start at 1, so relative steps are not 0."""
+        return np.exp(np.log(list(start.values())) + (x - 1))
 
-    first = np.log(list(start.values()))
-    result, sample = trials(value_at(first))
-    given = xr.DataArray(1.0) if weights is None else weights
-    if (
-        not isinstance(given, xr.DataArray)
-        or not set(given.dims) <= set(sample.cases.dims)
-        or not (given >= 0).all()
-        or not given.any()
-    ):
-        raise ModelError(f"weights must be a DataArray over some of {sample.cases.dims}, none negative and not all 0.")
-    Dims.merge([("the situations", sample.cases), ("weights", Dims.of(given))])
-    root = np.sqrt(sample.flat(given)[:, 0] / sample.flat(given)[:, 0].sum())
-    if not np.all(np.isfinite(sample.predictive_beta())):
-        raise ModelError(
-            f"The first guesses give no β{sample.where(~np.isfinite(sample.predictive_beta()))}. Change them."
-        )
+    def value_at(x: FloatArray) -> Any:
+        return rule(**dict(zip(start, factors_at(x), strict=True)))
 
-    def residuals(shifted: Array) -> Array:
-        return root * (trials(value_at(first + shifted - 1))[1].predictive_beta() - target)
+    x_start = np.ones(len(start))
+    first = trials.run(value_at(x_start))
+    root_weights = np.sqrt(_situation_weights(weights, first.sample))
+    has_no_beta = ~np.isfinite(first.predictive.beta)
+    if has_no_beta.any():
+        raise ModelError(f"The first guesses give no β{first.sample.where(has_no_beta)}. Change them.")
 
-    # The parameters start at 1, so that relative steps are not 0.
-    step = 0.05 if "pf_cv" in result else 1e-3
-    fit = optimize.least_squares(residuals, np.ones(len(first)), "3-point", diff_step=step, xtol=1e-6, max_nfev=40)
-    best = first + fit.x - 1
-    result, sample = trials(value_at(best))
-    notes = [*result.attrs.get("warnings", "").splitlines(), *predictive_values(result, WeightedDraws.of(result))[1]]
-    if np.linalg.matrix_rank(fit.jac, rtol=1e-4) < len(first):
-        notes.append("Other factors fit as well as these, as when only their product matters. Fix one within the rule.")
-    if not fit.success:
-        notes.append("The calibration did not settle. Start it from the factors that it reached.")
-    warn(notes)
+    def residuals(x: FloatArray) -> FloatArray:
+        return root_weights * (trials.run(value_at(x)).predictive.beta - target)
+
+    step = _STEP_FOR_SAMPLERS if "pf_cv" in first.result else _STEP
+    fit = optimize.least_squares(residuals, x_start, "3-point", diff_step=step, xtol=1e-6, max_nfev=_MOST_ITERATIONS)
+    final = trials.run(value_at(fit.x))
+    warnings = final.warnings() + _fit_warnings(fit)
+    warn(warnings)
     variables = {
-        "factors": xr.DataArray(np.exp(best), coords={"factor": list(start)}),
-        "deviation": np.linalg.norm(fit.fun), "beta": sample.labelled(sample.predictive_beta()),
-        "value": value_at(best),
-    }  # fmt: skip
-    return xr.Dataset(
-        variables, attrs=provenance("calibrate_factors", {"name": name, "target": target, **options}, notes)
-    )
+        "factors": xr.DataArray(factors_at(fit.x), coords={"factor": list(start)}),
+        "deviation": np.linalg.norm(fit.fun),
+        "beta": final.sample.labelled(final.predictive.beta),
+        "value": value_at(fit.x),
+    }
+    settings = {"name": name, "target": target, **options}
+    return xr.Dataset(variables, attrs=provenance("calibrate_factors", settings, warnings))
+
+
+def _situation_weights(weights: xr.DataArray | None, sample: WeightedDraws) -> FloatArray:
+    """One for each case. They sum to 1."""
+    weights = xr.DataArray(1.0) if weights is None else weights
+    has_known_dims = isinstance(weights, xr.DataArray) and set(weights.dims) <= set(sample.cases.dims)
+    if not (has_known_dims and (weights >= 0).all() and weights.any()):
+        raise ModelError(f"weights must be a DataArray over some of {sample.cases.dims}, none negative and not all 0.")
+    Dims.merge([("the situations", sample.cases), ("weights", Dims.of(weights))])
+    by_case = sample.flat(weights)[:, 0]
+    return by_case / by_case.sum()
+
+
+def _fit_warnings(fit: optimize.OptimizeResult) -> list[str]:
+    warnings = []
+    if np.linalg.matrix_rank(fit.jac, rtol=_RANK_TOLERANCE) < len(fit.x):
+        warnings.append(
+            "Other factors fit as well as these, as when only their product matters. Fix one within the rule."
+        )
+    if not fit.success:
+        warnings.append("The calibration did not settle. Start it from the factors that it reached.")
+    return warnings

@@ -1,11 +1,15 @@
 """What information is worth before a design is chosen.
 
-Each design's risk is regressed on what would be learnt (Strong, Oakley and Brennan), so no MCMC is run again. As a
-check, the choices of a fit to one half of the draws are scored on the other half.
+1. Describe what would be learnt in each draw: parameters, or summaries of simulated tests.
+2. Regress each design's risk on that, so that no MCMC is run again (Strong, Oakley and Brennan, Medical Decision
+   Making, 2014).
+3. The value is what choosing by the fitted risks saves over choosing now.
+4. As a check, score the choices of a fit to one half of the draws on the other half.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,26 +17,37 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.result import provenance
-from bayrel._decisions.expected_cost import Choice
+from bayrel._decisions.choice import Choice
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_count, check_number, warn
-from bayrel._inputs.inputs import joint_of
+from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.draws import rank_scores
-from bayrel._reporting.regression import basis, logistic_fit, parameter_groups
-from bayrel._types import Array, Seed
+from bayrel._reporting.parameters import ParameterNames, parameter_groups
+from bayrel._reporting.regression import basis, logistic_fit
+from bayrel._types import FloatArray, IndexArray, Mask, Seed
 
-# Simulated campaigns in all, spread over the draws.
-_CAMPAIGNS, _MOST_REPEATS = 16_000, 16
+# Tuned: the simulated test campaigns in all, and the most for one draw.
+_CAMPAIGNS = 16_000
+_MOST_REPEATS = 16
+# Tuned: the regression's degree, and the most measured variables whose correlations enter it.
 _DEGREE = 3
-_DISAGREEMENT, _NEGLIGIBLE = 0.3, 0.05
 _MOST_FOR_CORRELATIONS = 3
+# Tuned: the held-out saving disagrees if it is off by both this share of the value and this share of the EVPI.
+_DISAGREEMENT = 0.3
+_NEGLIGIBLE = 0.05
+
+
+@dataclass(frozen=True)
+class _Saving:
+    fitted: float  # by the fit to all draws
+    held_out: float  # by fits to each half, scored on the other
 
 
 def value_of_information(
     decision: xr.Dataset,
     idata: Any,
     *,
-    var_names: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    var_names: ParameterNames = None,
     group: str = "posterior",
 ) -> xr.Dataset:
     """The expected saving from knowing one parameter, or one group of them, exactly.
@@ -46,10 +61,19 @@ def value_of_information(
     Returns:
         Along `parameter`: `evppi`, and `held_out`, the saving on draws that the regression did not see. A warning
         says when the two disagree.
+
+    Examples:
+        >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
+        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
+        >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
+        >>> value = br.value_of_information(decision, xr.Dataset({"mu": mu}))
+        >>> round(float(value["evppi"].sel(parameter="mu") / value["evpi"]), 1)
+        1.0
     """
     choice = Choice.of(decision)
     groups = parameter_groups(idata, choice.sample, var_names, group)
-    return _valued(choice, iter(groups.values()), "evppi", "parameter", list(groups), {})
+    return _value_dataset(choice, groups.values(), "evppi", "parameter", list(groups), {})
 
 
 def value_of_tests(
@@ -82,15 +106,36 @@ def value_of_tests(
     Returns:
         Along `n`: `evsi`, `net_benefit`, and `held_out`, the saving on draws that the regression did not see. A
         warning says when that disagrees with `evsi`.
+
+    Examples:
+        >>> import pymc as pm
+        >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
+        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
+        >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
+        >>> with pm.Model() as model:
+        ...     load = pm.Normal("S", pm.Uniform("mu", -1, 1), 1, observed=[0.0])
+        >>> value = br.value_of_tests(decision, model, xr.Dataset({"mu": mu}), var_names="S", n=[5, 50], random_seed=1)
+        >>> bool(value["evsi"].sel(n=5) < value["evsi"].sel(n=50))
+        True
     """
     from bayrel._bridge.from_pymc import from_pymc
 
-    choice, names = Choice.of(decision), [var_names] if isinstance(var_names, str) else list(var_names)
-    counts = [check_count("n", each) for each in np.atleast_1d(n).tolist()]
+    choice = Choice.of(decision)
+    names = [var_names] if isinstance(var_names, str) else list(var_names)
+    counts = sorted({check_count("n", each) for each in np.atleast_1d(n).tolist()})
     check_number("test_cost", test_cost)
     check_number("fixed_cost", fixed_cost)
-    parameter_groups(idata, choice.sample, None, group)
-    tests, draws = from_pymc(model, idata, var_names=names, data=data, group=group), choice.sample.draws
+    parameter_groups(idata, choice.sample, None, group)  # for its checks that these are the decision's draws
+    tests = from_pymc(model, idata, var_names=names, data=data, group=group)
+    _check_same_draws(tests, names, choice.sample.draws)
+    rng = np.random.default_rng(random_seed).spawn(1)[0]
+    options = {"var_names": names, "test_cost": test_cost, "fixed_cost": fixed_cost, "random_seed": random_seed}
+    value = _value_dataset(choice, _simulate_campaigns(tests, names, counts, rng), "evsi", "n", counts, options)
+    return value.assign(net_benefit=value["evsi"] - fixed_cost - test_cost * value["n"])
+
+
+def _check_same_draws(tests: Inputs, names: list[str], draws: Dims) -> None:
     if not tests.sizes:
         raise ModelError(
             f"{', '.join(names)} does not vary with the draws. Name the observed variables that a test measures."
@@ -101,89 +146,114 @@ def value_of_tests(
             "Give the idata that the decision came from."
         )
     Dims.merge([("the decision", draws), ("idata", joint_of(tests).batch)])
-    transform, rng = joint_of(tests).transform.restrict(names), np.random.default_rng(random_seed).spawn(1)[0]
-    repeats = int(np.clip(_CAMPAIGNS // draws.size, 1, _MOST_REPEATS))
 
-    def campaigns() -> Iterator[Array]:
-        """Running sums of the results' normal scores and of their products, so that memory does not grow with n."""
-        knots, sums, products, done = None, 0.0, 0.0, 0
-        for count in sorted(set(counts)):
-            for _ in range(count - done):
-                with np.errstate(all="ignore"):
-                    u = rng.standard_normal((transform.dimension, repeats, draws.size))
-                    x = transform.stacked(transform.correlate(u))[transform.rows_of(names)].reshape(
-                        -1, repeats * draws.size
-                    )
-                knots = _score_tables(x) if knots is None else knots
-                z = np.array([np.interp(row, *table) for row, table in zip(x, knots, strict=True)])
-                sums, products = sums + z, products + z[:, None] * z
-            done = count
+
+def _simulate_campaigns(
+    tests: Inputs, names: list[str], counts: list[int], rng: np.random.Generator
+) -> Iterator[FloatArray]:
+    """For each number of tests, in rising order, their summaries shaped (summary, repeat·draw).
+
+    The results become normal scores, under which the mean and the variance of a few tests hold most of what they say.
+    Only running sums are kept, so that memory does not grow with the number of tests.
+    """
+    transform = joint_of(tests).transform.restrict(names)
+    n_draws = joint_of(tests).batch.size
+    repeats = int(np.clip(_CAMPAIGNS // n_draws, 1, _MOST_REPEATS))
+
+    def one_test() -> FloatArray:
+        with np.errstate(all="ignore"):
+            u = rng.standard_normal((transform.dimension, repeats, n_draws))
+            x = transform.stacked(transform.correlate(u))[transform.rows_of(names)]
+        return x.reshape(-1, repeats * n_draws)
+
+    x = one_test()
+    score_tables = [(row, rank_scores(row)) for row in np.sort(x)]
+    sums = np.zeros(x.shape)
+    products = np.zeros((len(x), *x.shape))
+    for count in range(1, counts[-1] + 1):
+        if count > 1:
+            x = one_test()
+        z = np.array([np.interp(row, *table) for row, table in zip(x, score_tables, strict=True)])
+        sums += z
+        products += z[:, None] * z
+        if count in counts:
             yield _summaries(sums, products, count)
 
-    options = {"var_names": names, "test_cost": test_cost, "fixed_cost": fixed_cost, "random_seed": random_seed}
-    valued = _valued(choice, campaigns(), "evsi", "n", sorted(set(counts)), options)
-    return valued.assign(net_benefit=valued["evsi"] - fixed_cost - test_cost * valued["n"])
 
-
-def _score_tables(x: Array) -> list[tuple[Array, Array]]:
-    """Maps to normal scores, under which the mean and the variance of a few tests hold most of what they say."""
-    return [(row, rank_scores(row)) for row in np.sort(x)]
-
-
-def _summaries(sums: Array, products: Array, count: int) -> Array:
+def _summaries(sums: FloatArray, products: FloatArray, count: int) -> FloatArray:
+    """The means, and as far as the tests give them, the sds and the correlations."""
     mean = sums / count
     if count == 1:
         return mean
     covariance = products / count - mean[:, None] * mean
     sd = np.sqrt(np.maximum(np.einsum("iim->im", covariance), 1e-12))
-    pairs = itertools.combinations(range(len(mean) if count > 2 and len(mean) <= _MOST_FOR_CORRELATIONS else 0), 2)
-    return np.array([*mean, *sd, *(covariance[i, j] / (sd[i] * sd[j]) for i, j in pairs)])
+    correlations = []
+    if count > 2 and len(mean) <= _MOST_FOR_CORRELATIONS:
+        pairs = itertools.combinations(range(len(mean)), 2)
+        correlations = [covariance[i, j] / (sd[i] * sd[j]) for i, j in pairs]
+    return np.array([*mean, *sd, *correlations])
 
 
-def _valued(
-    choice: Choice, features: Iterator[Array], name: str, dim: str, labels: list[Any], options: Mapping[str, Any]
+def _value_dataset(
+    choice: Choice,
+    feature_sets: Iterable[FloatArray],
+    name: str,
+    dim: str,
+    labels: Sequence[str] | Sequence[int],
+    options: Mapping[str, Any],
 ) -> xr.Dataset:
-    cases = range(len(choice.cost))
-    values = np.array([[_saving(choice, case, each) for case in cases] for each in features])
-    evpi = np.array([choice.evpi(case) for case in cases])
-    doubtful = np.abs(values[..., 0] - values[..., 1]) > np.maximum(_DISAGREEMENT * values[..., 0], _NEGLIGIBLE * evpi)
-    listed = ", ".join(str(label) for label, bad in zip(labels, doubtful, strict=True) if bad.any())
+    """The value of learning each set of features, as the variable `name` along `dim`."""
+    savings = [[_saving(choice, case, features) for case in range(choice.cases.size)] for features in feature_sets]
+    fitted = np.array([[saving.fitted for saving in row] for row in savings])
+    held_out = np.array([[saving.held_out for saving in row] for row in savings])
+    evpi = choice.evpi()
+    disagrees = np.abs(fitted - held_out) > np.maximum(_DISAGREEMENT * fitted, _NEGLIGIBLE * evpi)
+    listed = ", ".join(str(label) for label, by_case in zip(labels, disagrees, strict=True) if by_case.any())
     cause = "it differs much from held_out, as a few draws carry the risk. Take more draws, or smaller groups."
-    notes = [f"{name} is unreliable for {dim} = {listed}: {cause}"] if listed else []
-    warn(notes)
-    variables = {
-        own: xr.concat([choice.labelled(row) for row in values[..., at]], dim).assign_coords({dim: labels})
-        for at, own in enumerate((name, "held_out"))
-    }
-    return xr.Dataset({**variables, "evpi": choice.labelled(evpi)}, attrs=provenance(name, options, notes))
+    warnings = [f"{name} is unreliable for {dim} = {listed}: {cause}"] if listed else []
+    warn(warnings)
+
+    def along_dim(values: FloatArray) -> xr.DataArray:
+        return xr.concat([choice.labelled(row) for row in values], dim).assign_coords({dim: labels})
+
+    variables = {name: along_dim(fitted), "held_out": along_dim(held_out), "evpi": choice.labelled(evpi)}
+    return xr.Dataset(variables, attrs=provenance(name, options, warnings))
 
 
-def _saving(choice: Choice, case: int, features: Array) -> tuple[float, float]:
-    """By the fit to all draws, and by fits to each half scored on the other. `features` may repeat the draws."""
-    draws = choice.weights.shape[1]
-    repeats = features.shape[1] // draws
-    risk, weights = np.tile(choice.risk[case], repeats), np.tile(choice.weights[case], repeats) / repeats
-    columns = basis(features, 1 / np.sum(choice.weights[case] ** 2) / 2, _DEGREE)
-    actual = choice.totals(case, risk)
-    # A design that is best in no draw is hardly ever best on average, except between two that are.
-    winners = np.argmin(actual[:, weights > 0], axis=0)
-    order = np.argsort(np.argsort(choice.cost[case]))
-    candidates = np.flatnonzero(
-        choice.admitted[case] & (order >= order[winners].min()) & (order <= order[winners].max())
-    )
+def _saving(choice: Choice, case: int, features: FloatArray) -> _Saving:
+    """What knowing the features saves in one case. They may go through the draws several times."""
+    n_draws = choice.weights.shape[1]
+    repeats = features.shape[1] // n_draws
+    risk = np.tile(choice.risk[case], repeats)
+    weights = np.tile(choice.weights[case], repeats) / repeats
+    effective_draws = float(1 / np.sum(choice.weights[case] ** 2))
+    columns = basis(features, effective_draws / 2, _DEGREE)  # the held-out fits see half of them
+    actual_cost = choice.totals(case, risk)
+    candidates = _candidates(choice, case, actual_cost[:, weights > 0])
 
-    def fitted(chosen: Array) -> Array:
-        result, own, coefficients = risk.copy(), columns[chosen], None
+    def fitted_cost(training: Mask) -> FloatArray:
+        """Of the candidates in all draws, by a fit to some."""
+        fitted_risk = risk.copy()
+        training_columns = columns[training]
+        coefficients = None
         for design in candidates:  # each fit starts from that of the design before it
-            coefficients = logistic_fit(risk[design, chosen], own, weights[chosen], coefficients)
-            result[design] = special.expit(columns @ coefficients)
-        return result
+            coefficients = logistic_fit(risk[design, training], training_columns, weights[training], coefficients)
+            fitted_risk[design] = special.expit(columns @ coefficients)
+        return choice.totals(case, fitted_risk)[candidates]
 
-    second = np.arange(len(weights)) % draws >= draws // 2
-    held_out = np.empty(len(weights))
-    for half in (second, ~second):
-        picks = candidates[np.argmin(choice.totals(case, fitted(~half))[candidates], axis=0)]
-        held_out[half] = actual[picks, np.arange(len(picks))][half]
-    whole = choice.totals(case, fitted(weights > 0))[candidates]
-    now = np.min(actual[candidates] @ weights)
-    return max(now - whole.min(axis=0) @ weights, 0.0), now - held_out @ weights
+    campaigns = np.arange(len(weights))
+    second_half = campaigns % n_draws >= n_draws // 2
+    held_out_cost = np.empty(len(weights))
+    for half in (second_half, ~second_half):
+        chosen = candidates[np.argmin(fitted_cost(~half), axis=0)]
+        held_out_cost[half] = actual_cost[chosen, campaigns][half]
+    cost_now = float(np.min(actual_cost[candidates] @ weights))
+    cost_informed = float(fitted_cost(weights > 0).min(axis=0) @ weights)
+    return _Saving(fitted=max(cost_now - cost_informed, 0.0), held_out=cost_now - float(held_out_cost @ weights))
+
+
+def _candidates(choice: Choice, case: int, total_cost: FloatArray) -> IndexArray:
+    """The designs to fit. One that is best in no draw is hardly ever best on average, except between two that are."""
+    rank = np.argsort(np.argsort(choice.cost[case]))
+    winning_ranks = rank[np.argmin(total_cost, axis=0)]
+    return np.flatnonzero(choice.admitted[case] & (rank >= winning_ranks.min()) & (rank <= winning_ranks.max()))

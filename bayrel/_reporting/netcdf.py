@@ -16,7 +16,10 @@ import xarray as xr
 from bayrel._errors import ModelError
 
 FORMAT = 1
-_VERSION, _CHECKSUM, _STACKED = "bayrel_format", "bayrel_checksum", "bayrel_stacked"
+# The attributes that `save` adds and `load` takes away.
+_VERSION = "bayrel_format"
+_CHECKSUM = "bayrel_checksum"
+_STACKED = "bayrel_stacked"  # netCDF has no MultiIndex, so this names the levels of each
 
 
 @contextmanager
@@ -38,7 +41,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a Dataset as netCDF, which plain xarray opens too. An interrupted write harms no earlier file."""
+    """Write a Dataset as netCDF, which plain xarray opens too. An interrupted write harms no earlier file.
+
+    Args:
+        result: Any Dataset that bayrel returns.
+        path: The file to write.
+
+    Examples:
+        >>> import tempfile
+        >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=3, sd=1)}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     br.save(result, f"{folder}/result.nc")
+    """
     if not isinstance(result, xr.Dataset):
         raise ModelError(f"The result is a {type(result).__name__}. Give the Dataset first, and the path second.")
     stacked = {
@@ -47,10 +61,10 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         if isinstance(index, pd.MultiIndex) and dim in result.dims
     }
     plain = result.drop_encoding().reset_index(list(stacked))
-    marks = {_VERSION: FORMAT, _CHECKSUM: _checksum(plain), _STACKED: json.dumps(stacked)}
+    attributes = {_VERSION: FORMAT, _CHECKSUM: _checksum(plain), _STACKED: json.dumps(stacked)}
     with replacing(path) as temporary:
         try:
-            plain.assign_attrs(marks).to_netcdf(temporary, engine="h5netcdf")
+            plain.assign_attrs(attributes).to_netcdf(temporary, engine="h5netcdf")
             load(temporary)
         except (TypeError, ValueError) as error:
             raise ModelError(
@@ -60,7 +74,19 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read what `save` wrote."""
+    """Read what `save` wrote.
+
+    Args:
+        path: The file to read.
+
+    Examples:
+        >>> import tempfile
+        >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=3, sd=1)}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     br.save(result, f"{folder}/result.nc")
+        ...     br.load(f"{folder}/result.nc").identical(result)
+        True
+    """
     source = Path(path).expanduser()
     if not source.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
@@ -70,7 +96,9 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
         raise ModelError(
             f"{path} is damaged, or is no netCDF file ({error!s:.120}). Restore it from a copy."
         ) from error
-    version, checksum, stacked = (stored.attrs.pop(name, None) for name in (_VERSION, _CHECKSUM, _STACKED))
+    version = stored.attrs.pop(_VERSION, None)
+    checksum = stored.attrs.pop(_CHECKSUM, None)
+    stacked = stored.attrs.pop(_STACKED, None)
     if not isinstance(version, int | np.integer):
         raise ModelError(f"{path} was not written by br.save. Open it with xarray.open_dataset.")
     if version > FORMAT:

@@ -2,145 +2,87 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayrel._dims import DRAW_DIMS, Dims
-from bayrel._errors import ModelError, unknown_name, warn
-from bayrel._inputs.variables import Variable
-from bayrel._posterior.draws import as_draws, rank_scores
-from bayrel._reporting.weighted_draws import WeightedDraws
-from bayrel._types import Array
+from bayrel._posterior.draws import rank_scores
+from bayrel._types import FloatArray
 
-_DRAWS_A_TERM, _MOST_TERMS = 25, 60
-_MOST_ELEMENTS_APART = 8
-_FEWEST_TO_TELL, _BY_CHANCE = 200, 4.0
-
-
-def parameter_groups(
-    idata: Any,
-    sample: WeightedDraws,
-    var_names: Sequence[str] | Mapping[str, Sequence[str]] | None,
-    group: str = "posterior",
-    check: bool = True,
-) -> dict[str, Array]:
-    """The draws of each parameter or named group, shaped (parameter, draw) like `sample`. Short vectors are split."""
-    draws = as_draws(idata, group)
-    if not sample.draws.dims:
-        raise ModelError("The result has no draws. Solve it with inputs from a posterior.")
-    try:
-        draws = draws.sel({dim: index for dim, index in sample.draws.indexes.items() if dim != "sample"})
-        Dims.merge([("the result", sample.draws), ("idata", Dims.of(draws))])
-    except (KeyError, IndexError, ValueError) as error:
-        raise ModelError(
-            "The result's draws are not among those of idata. Give the idata that it came from."
-        ) from error
-    usable = [
-        str(name)
-        for name, each in draws.items()
-        if each.dtype.kind in "fiub" and set(sample.draws.dims) <= set(each.dims)
-    ]
-
-    def rows(name: str) -> dict[str, Array]:
-        if name not in usable:
-            raise unknown_name("The parameter", name, usable)
-        array = draws[name].transpose(..., *sample.draws.dims)
-        labels = Variable(elements=Dims.of(array).without(DRAW_DIMS)).labels(name)
-        if not np.all(np.isfinite(array.values)):
-            raise ModelError(f"The draws of {name!r} are not all finite. Leave it out of var_names.")
-        return dict(zip(labels, array.values.reshape(-1, 1, sample.draws.size).astype(float), strict=True))
-
-    if check:
-        finite = [row for name in usable if np.isfinite(draws[name]).all() for row in rows(name).values()]
-        warn(unrelated_notes(sample, finite))
-    if isinstance(var_names, Mapping):
-        listed = {title: [names] if isinstance(names, str) else names for title, names in var_names.items()}
-        return {
-            title: np.concatenate([row for name in names for row in rows(name).values()])
-            for title, names in listed.items()
-        }
-    groups: dict[str, Array] = {}
-    for name in [var_names] if isinstance(var_names, str) else var_names or usable:
-        own = {label: row for label, row in rows(name).items() if np.ptp(row) > 0}
-        groups |= own if len(own) <= _MOST_ELEMENTS_APART else {name: np.concatenate(list(own.values()))}
-    if not groups:
-        raise ModelError(
-            "idata has no parameter that varies over the result's draws. Give the idata that it came from."
-        )
-    return groups
+# Tuned: the size of a basis, and the relative singular value below which a column repeats others.
+_DRAWS_A_TERM = 25
+_MOST_TERMS = 60
+_COLLINEAR = 1e-3
+# Tuned: the logistic fit's pull towards a constant, and the limits of its Newton iteration.
+_RIDGE = 1e-6
+_MOST_STEPS = 60
+_LEAST_STEP = 1e-9
+_NEWTON_DECREMENT = 1e-5
+# Derived: it keeps 0/0 away, and changes no other quotient.
+_TINY = 1e-300
 
 
-def unrelated_notes(sample: WeightedDraws, parameters: list[Array]) -> list[str]:
-    """Draws of another run have the same labels. Only their lack of any bearing on the result gives them away."""
-    values = np.nan_to_num(sample.values[np.argmax([len(np.unique(each)) for each in sample.values])])
-    if len(values) < _FEWEST_TO_TELL or np.ptp(values) < 1e-9 * np.abs(values).max() or not parameters:
-        return []
-    own, scores = rank_scores(values[None])[0], rank_scores(np.concatenate(parameters))
-    if np.abs(np.concatenate([scores, (scores**2 - 1) / np.sqrt(2)]) @ own).max() < _BY_CHANCE * np.sqrt(len(own)):
-        return ["No parameter in idata bears on the result, so these may be the draws of another run. Give its own."]
-    return []
-
-
-def basis(features: Array, effective: float, most_degree: int = 6) -> Array:
-    """Orthonormal columns, shaped (draw, term), for polynomials of as high a degree as `effective` draws support."""
-    count, draws = features.shape
-    budget = max(min(effective / _DRAWS_A_TERM, _MOST_TERMS), 2)
-    degree = max([1, *(each for each in range(1, most_degree + 1) if math.comb(count + each, each) <= budget)])
-    scores = rank_scores(features)
+def basis(features: FloatArray, effective_draws: float, most_degree: int = 6) -> FloatArray:
+    """Orthogonal columns, shaped (draw, term), for polynomials of as high a degree as the draws support."""
+    n_features, n_draws = features.shape
+    most_terms = max(min(effective_draws / _DRAWS_A_TERM, _MOST_TERMS), 2)
+    affordable = [each for each in range(1, most_degree + 1) if math.comb(n_features + each, each) <= most_terms]
     # The raw values make a linear relation exact, whatever their distribution.
-    columns = [
-        np.ones(draws),
-        *((features - features.mean(axis=1, keepdims=True)) / (features.std(axis=1, keepdims=True) + 1e-300)),
-    ]
-    for order in range(1, degree + 1):
-        columns += [
-            scores[list(at)].prod(axis=0) for at in itertools.combinations_with_replacement(range(count), order)
-        ]
-    matrix = np.stack(columns[: 1 + count] if 2 * count > budget else columns, axis=1)
-    left, singular, _ = np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300), full_matrices=False)
-    return left[:, singular > 1e-3 * singular[0]] * np.sqrt(draws)
+    centred = features - features.mean(axis=1, keepdims=True)
+    columns = [np.ones(n_draws), *(centred / (features.std(axis=1, keepdims=True) + _TINY))]
+    if 2 * n_features <= most_terms:
+        scores = rank_scores(features)
+        for degree in range(1, max(affordable, default=1) + 1):
+            products = itertools.combinations_with_replacement(range(n_features), degree)
+            columns += [scores[list(factors)].prod(axis=0) for factors in products]
+    matrix = np.stack(columns, axis=1)
+    left, singular, _ = np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=0) + _TINY), full_matrices=False)
+    return left[:, singular > _COLLINEAR * singular[0]] * np.sqrt(n_draws)
 
 
-def explained_share(values: Array, features: Array, weights: Array) -> float:
+def explained_share(values: FloatArray, features: FloatArray, weights: FloatArray) -> float:
     """Var(E[y | features])/Var(y): the adjusted R² of a weighted fit."""
     used = (weights > 0) & np.isfinite(values)
     if used.sum() < 3 or np.ptp(values[used]) == 0:
         return np.nan
-    weights, values = weights[used] / weights[used].sum(), values[used]
-    effective, root = 1 / np.sum(weights**2), np.sqrt(weights)
-    columns, centred = basis(features[:, used], effective) * root[:, None], (values - weights @ values) * root
-    residual = centred - columns @ np.linalg.lstsq(columns, centred, rcond=None)[0]
-    if effective < 2 * columns.shape[1]:
+    values = values[used]
+    weights = weights[used] / weights[used].sum()
+    effective_draws = float(1 / np.sum(weights**2))
+    columns = basis(features[:, used], effective_draws) * np.sqrt(weights)[:, None]
+    n_terms = columns.shape[1]
+    if effective_draws < 2 * n_terms:
         return np.nan
-    return float(
-        np.clip(1 - residual @ residual / (centred @ centred) * (effective - 1) / (effective - columns.shape[1]), 0, 1)
-    )
+    centred = (values - weights @ values) * np.sqrt(weights)
+    residual = centred - columns @ np.linalg.lstsq(columns, centred, rcond=None)[0]
+    unexplained = residual @ residual / (centred @ centred)
+    return float(np.clip(1 - unexplained * (effective_draws - 1) / (effective_draws - n_terms), 0, 1))
 
 
-def logistic_fit(probability: Array, columns: Array, weights: Array, guess: Array = None) -> Array:
+def logistic_fit(
+    probability: FloatArray, columns: FloatArray, weights: FloatArray, guess: FloatArray | None = None
+) -> FloatArray:
     """The coefficients of a quasi-binomial fit, which stays within 0 and 1 and keeps the overall mean."""
     mean = np.clip(weights @ probability / weights.sum(), 1e-30, 1 - 1e-9)
+    # So scaled, the loss has a curvature near 1, however small the probabilities are.
     scaled = weights / (weights.sum() * mean * (1 - mean))
-    start = np.linalg.solve(
-        columns.T @ columns + 1e-9 * np.eye(columns.shape[1]), columns.sum(axis=0) * special.logit(mean)
-    )
+    identity = np.eye(columns.shape[1])
+    constant_fit = np.linalg.solve(columns.T @ columns + 1e-9 * identity, columns.sum(axis=0) * special.logit(mean))
 
-    def loss(coefficients: Array) -> float:
-        eta = columns @ coefficients
-        return scaled @ (np.logaddexp(0, eta) - probability * eta) + 0.5e-6 * np.sum((coefficients - start) ** 2)
+    def loss(coefficients: FloatArray) -> float:
+        log_odds = columns @ coefficients
+        penalty = _RIDGE / 2 * np.sum((coefficients - constant_fit) ** 2)
+        return float(scaled @ (np.logaddexp(0, log_odds) - probability * log_odds) + penalty)
 
-    coefficients = start if guess is None else min(start, guess, key=loss)
-    for _ in range(60):
+    coefficients = constant_fit if guess is None else min(constant_fit, guess, key=loss)
+    for _ in range(_MOST_STEPS):
         fitted = special.expit(columns @ coefficients)
-        slope = columns.T @ (scaled * (fitted - probability)) + 1e-6 * (coefficients - start)
-        hessian = (columns.T * (scaled * fitted * (1 - fitted))) @ columns + 1e-6 * np.eye(len(start))
-        step, before = np.linalg.solve(hessian, slope), loss(coefficients)
-        while loss(coefficients - step) > before and np.abs(step).max() > 1e-9:
+        gradient = columns.T @ (scaled * (fitted - probability)) + _RIDGE * (coefficients - constant_fit)
+        hessian = (columns.T * (scaled * fitted * (1 - fitted))) @ columns + _RIDGE * identity
+        step = np.linalg.solve(hessian, gradient)
+        loss_before = loss(coefficients)
+        while loss(coefficients - step) > loss_before and np.abs(step).max() > _LEAST_STEP:
             step = step / 2
         coefficients = coefficients - step
-        if slope @ step < 1e-5:
+        if gradient @ step < _NEWTON_DECREMENT:
             break
     return coefficients

@@ -1,22 +1,23 @@
 """Where the uncertainty in β comes from."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayrel._errors import warn
-from bayrel._reporting.predictive import draw_notes
-from bayrel._reporting.regression import explained_share, parameter_groups
-from bayrel._reporting.weighted_draws import WeightedDraws, as_result
+from bayrel._reporting.arguments import as_result
+from bayrel._reporting.parameters import ParameterNames, parameter_groups
+from bayrel._reporting.predictive import draw_warnings
+from bayrel._reporting.regression import explained_share
+from bayrel._reporting.weighted_draws import WeightedDraws
 
 
 def uncertainty_sources(
     result: Any,
     idata: Any,
     *,
-    var_names: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    var_names: ParameterNames = None,
     group: str = "posterior",
 ) -> xr.DataArray:
     """The share of β's variance that knowing each parameter would remove: Var(E[β | θ])/Var(β), along `parameter`.
@@ -28,16 +29,20 @@ def uncertainty_sources(
         idata: The draws that its inputs came from.
         var_names: The parameters, or groups of them as in `{"soil": ["mu", "sigma"]}`. By default, all.
         group: The group of `idata` that holds the draws.
+
+    Examples:
+        >>> mean = xr.DataArray(np.linspace(2, 4, 100), dims="draw")
+        >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=mean, sd=1)}))
+        >>> br.uncertainty_sources(result, xr.Dataset({"mu": mean})).values.round(2).tolist()
+        [1.0]
     """
     sample = WeightedDraws.of(as_result(result))
     groups = parameter_groups(idata, sample, var_names, group)
-    shares = [
-        sample.labelled(
-            np.array([explained_share(y, features, w) for y, w in zip(sample.values, sample.weights, strict=True)])
-        )
-        for features in groups.values()
-    ]
-    warn(draw_notes(sample))
-    return (
-        xr.concat(shares, "parameter").assign_coords(parameter=list(groups)).transpose(..., "parameter").rename("share")
-    )
+    cases = list(zip(sample.values, sample.weights, strict=True))
+    shares = []
+    for features in groups.values():
+        by_case = [explained_share(beta, features, weights) for beta, weights in cases]
+        shares.append(sample.labelled(np.array(by_case)))
+    warn(draw_warnings(sample))
+    joined = xr.concat(shares, "parameter").assign_coords(parameter=list(groups))
+    return joined.transpose(..., "parameter").rename("share")

@@ -1,0 +1,68 @@
+"""Whether each case meets the target, in words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayrel._reporting.predictive import PredictiveValues
+
+# Derived: two standard errors cover about 95 % of a normal error.
+_STANDARD_ERRORS = 2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    style: str  # a class of the page's style sheet
+    heading: str
+    words: str
+
+
+def verdicts(predictive: PredictiveValues, target: float | None) -> list[Verdict]:
+    """One for each case. A target is met only if neither failed draws nor the MCSE could undo that."""
+    sample = predictive.sample
+    margin = _STANDARD_ERRORS * np.nan_to_num(predictive.beta_mcse)
+    lowest_beta = -special.ndtri(predictive.pf_upper) - margin
+    highest_beta = -special.ndtri(predictive.pf_lower) + margin
+    if target is not None:
+        share_below = sample.share_below(target)
+    found = []
+    for case, title in enumerate(sample.titles()):
+        lead = f"{title}: " if title else ""
+        words = _estimate_in_words(predictive, case)
+        if target is None:
+            found.append(Verdict("plain", f"{lead}No target was given.", words))
+            continue
+        if sample.draws.size > 1 and np.isfinite(predictive.beta[case]):
+            words += f" The probability that β is below {target:g} is {share_below[case]:.1%}."
+        if highest_beta[case] < target:
+            found.append(Verdict("missed", f"{lead}The target β of {target:g} is not met.", words))
+        elif lowest_beta[case] >= target and not predictive.error.unreliable[case]:
+            found.append(Verdict("met", f"{lead}The target β of {target:g} is met.", words))
+        else:
+            heading = f"{lead}It is unclear whether the target β of {target:g} is met."
+            found.append(Verdict("unclear", heading, f"{words} {_why_unclear(predictive, case)}"))
+    return found
+
+
+def _estimate_in_words(predictive: PredictiveValues, case: int) -> str:
+    n_draws = predictive.sample.draws.size
+    n_failed = np.sum(~np.isfinite(predictive.sample.values[case]))
+    beta = predictive.beta[case]
+    pf = predictive.pf[case]
+    if pf == 0 and n_failed == n_draws:
+        return f"No sample failed, so pf is below {predictive.pf_upper[case]:.1e} with 95 % confidence."
+    index = "predictive β" if n_draws > 1 else "index β"
+    words = f"The {index} is {beta:.2f} (pf {pf:.2e})." if np.isfinite(beta) else "No β could be computed."
+    if n_failed:
+        words += f" {n_failed} of {n_draws} draws have no β,"
+        words += f" so pf may be from {predictive.pf_lower[case]:.1e} to {predictive.pf_upper[case]:.1e}."
+    return words
+
+
+def _why_unclear(predictive: PredictiveValues, case: int) -> str:
+    if predictive.error.unreliable[case]:
+        return "A few draws carry the estimate."
+    if not np.isfinite(predictive.sample.values[case]).all():
+        return ""  # the words on the estimate have said so
+    return "The gap is within the sampling error."
