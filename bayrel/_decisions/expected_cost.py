@@ -50,7 +50,7 @@ def optimal_design(
 
     Examples:
         >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
-        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> mu = xr.DataArray(np.random.default_rng(1).uniform(-1, 1, 1000), dims="draw")
         >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
         >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
         >>> float(decision["value"])

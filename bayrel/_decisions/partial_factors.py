@@ -101,7 +101,7 @@ def partial_factors(
             raise unknown_name("The basic variable", name, transform.rows)
         variable = transform.variables[name]
         own_directions = directions[transform.rows[name]]
-        values = np.zeros(own_directions.shape) + number
+        values: FloatArray = np.zeros(own_directions.shape) + number
         if name not in characteristic:
             check_probability(f"The fractile of {name!r}", number)
             values = _fractile(name, variable, values)

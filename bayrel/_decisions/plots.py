@@ -24,7 +24,7 @@ def plot_cost(decision: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Examples:
         >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
-        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> mu = xr.DataArray(np.random.default_rng(1).uniform(-1, 1, 1000), dims="draw")
         >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
         >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
         >>> br.plot_cost(decision).get_xlabel()
@@ -75,7 +75,7 @@ def plot_value_of_tests(value: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Examples:
         >>> import pymc as pm
         >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
-        >>> mu = xr.DataArray(np.linspace(-1, 1, 400), dims="draw")
+        >>> mu = xr.DataArray(np.random.default_rng(1).uniform(-1, 1, 1000), dims="draw")
         >>> result = br.form(lambda S, R: R - S, br.Inputs({"S": br.Normal(mean=mu, sd=1), "R": size}))
         >>> decision = br.optimal_design(result.assign_coords(size=size), cost=size, failure_cost=100)
         >>> with pm.Model() as model:
@@ -92,7 +92,9 @@ def plot_value_of_tests(value: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for case, title in enumerate(titles):
         shade = style.colour(case, len(titles))
-        ax.plot(value["n"], net_benefit[case], "o-", color=shade, markersize=4, label=style.text(title or "net benefit"))
+        ax.plot(
+            value["n"], net_benefit[case], "o-", color=shade, markersize=4, label=style.text(title or "net benefit")
+        )
         ax.plot(value["n"], saving[case], "--", color=shade, linewidth=1, label=_once("saving before test costs", case))
     if len(titles) == 1:
         ax.axhline(value["evpi"].item(), color=style.GREY, linestyle=":", label="with perfect information")

@@ -1,11 +1,11 @@
 import re
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import STANDARD, container, known_scatter, margin, normal_draws, over, quietly, standard
+from helpers import STANDARD, normal_draws, over, quietly
 from matplotlib.figure import Figure
+from plot_reading import Page
 
 import bayrel as br
 
@@ -49,26 +49,6 @@ def test_plots_draw_awkward_names_and_own_up_to_failed_draws(case, name):
     assert name == "failed" or "draws failed" in ax.get_xlabel()
 
 
-def test_the_marks_are_where_the_values_are():
-    ax = br.plot_beta(br.form(margin, known_scatter()[1]), target=3.8)
-    marks = {line.get_label().split()[0]: line.get_xdata()[0] for line in ax.lines}
-    assert (marks["predictive"], marks["target"]) == pytest.approx((4 / 3**0.5, 3.8), abs=2e-3)
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.sources = set(), "", []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
 def test_the_report_keeps_text_as_text_and_needs_no_network(case, tmp_path):
     _, inputs, result, draws = case
     with quietly():
@@ -80,28 +60,3 @@ def test_the_report_keeps_text_as_text_and_needs_no_network(case, tmp_path):
     assert len(page.sources) == 5
     assert all(each.startswith("data:") for each in page.sources)
     assert "is met" not in re.sub("whether the target β of 3 is met", "", page.text)
-
-
-@pytest.mark.parametrize(
-    ("target", "words"), [(2, "of 2 is met"), (3, "is not met"), (2.31, "unclear"), (None, "No target")]
-)
-def test_verdicts(tmp_path, target, words):
-    assert words in Page(br.report(br.form(margin, known_scatter()[1]), tmp_path / "r.html", target=target)).text
-
-
-@pytest.mark.parametrize("limit", [2, 99])
-def test_a_single_sampled_case(tmp_path, limit):
-    with quietly():
-        result = br.monte_carlo(lambda a: limit - a, standard("a"), random_seed=4711)
-        assert "4711" in Page(br.report(result, tmp_path / "r.html", target=3)).text
-        br.plot_beta(result)
-
-
-def test_the_report_owns_up_to_divergences_and_to_foreign_draws(tmp_path):
-    mu, inputs = known_scatter(400)
-    other = xr.Dataset({"mu": normal_draws(10, 1, 400, seed=1)})
-    idata = container(posterior=other, sample_stats=xr.Dataset({"diverging": mu > 12}))
-    with pytest.warns(br.ReliabilityWarning, match="another run"):
-        text = Page(br.report(br.form(margin, inputs), tmp_path / "r.html", inputs=inputs, idata=idata)).text
-    assert "another run" in text
-    assert "draws diverged" in text
