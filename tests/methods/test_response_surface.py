@@ -22,3 +22,16 @@ def test_response_surface_over_draws_at_a_saddle_and_at_a_corner():
     assert br.response_surface(lambda a, b: 5 - b - a**2 / 2, standard("a", "b"))["beta"] == pytest.approx(3)
     with pytest.warns(br.ReliabilityWarning, match="POOR_FIT"):
         br.response_surface(lambda a, b: np.where(a + b > 4, -1.0, 1.0), standard("a", "b"))
+
+
+@pytest.mark.parametrize(
+    ("g", "beta"),
+    [
+        pytest.param(lambda a, b: np.exp(-a) - np.exp(-3) + 0 * b, 3, id="the quadratic never reaches zero"),
+        pytest.param(lambda a, b: np.tanh(0.9 * (3.5 - a)) + 0 * b, 3.5, id="a full move overshoots"),
+        pytest.param(lambda a, b: np.where(a > 4.2, np.nan, 27 - a**3) + 0 * b, 3, id="g is NaN at the first target"),
+    ],
+)
+def test_response_surface_where_the_first_fit_misleads(g, beta):
+    result = br.response_surface(g, standard("a", "b"), max_iterations=20)
+    assert result["beta"] == pytest.approx(beta, abs=0.005)

@@ -80,3 +80,9 @@ def test_a_formula_that_fails_on_an_edge():
     system = br.parallel(p=lambda a, c: 3 - a - 0.075 * c**2, q=lambda b, c: 3 - b - 0.075 * c**2)
     with quietly():
         assert br.sorm(system, INPUTS, method="tvedt")["status"] == br.Status.FORMULA_UNDEFINED
+
+
+def test_an_own_plane_that_cuts_off_the_joint_point_is_not_restored():
+    """q has failed at (4, 0), although that point is short of its own plane b = 1."""
+    system = br.parallel(p=lambda a: 4 - a, q=lambda a, b: 1 - b - 0.3 * np.maximum(a - 1, 0) ** 2)
+    np.testing.assert_allclose(br.form(system, INPUTS, search=False)["u"], [4, 0, 0], atol=5e-3)
