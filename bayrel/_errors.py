@@ -20,14 +20,16 @@ class ReliabilityWarning(UserWarning):
     """A result needs attention. The message names the cause and the remedy."""
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Give all `notes` as one warning, attributed to the first caller outside bayrel."""
-    message = "\n".join(dict.fromkeys(notes))
+def warn(lines: Iterable[str]) -> None:
+    """Give all `lines` as one warning, attributed to the first caller outside bayrel."""
+    message = "\n".join(dict.fromkeys(lines))
     if not message:
         return
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, ReliabilityWarning, stacklevel=level)
 
 

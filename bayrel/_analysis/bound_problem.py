@@ -2,49 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bayrel._analysis.call_log import CallLog
 from bayrel._inputs.transform import Transform
+from bayrel._limit_states.evaluation.calling import CallError
 from bayrel._limit_states.evaluation.evaluator import Evaluator
 from bayrel._limit_states.systems import Gate
-from bayrel._solvers.status import Status
-from bayrel._types import Array
+from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
+from bayrel._types import FloatArray, IndexArray, NumericArray
 
-# In standard space one step suits every input, whatever its units.
+# The step of forward differences. In standard space one step suits every input, whatever its units.
 STEP = 1e-6
-# g's temporaries stay in the processor's cache, and long vectors stay in memory.
-_POINTS_AT_ONCE, _NUMBERS_AT_ONCE = 24_000, 2_000_000
-_MESSAGES_KEPT = 5
-
-
-class CallLog:
-    """For each member of the whole batch: its calls of g, and whether any of them raised."""
-
-    def __init__(self, size: int):
-        self.calls = np.zeros(size, dtype=np.int64)
-        self.trouble = np.zeros(size, dtype=np.int8)
-        self.messages: dict[str, int] = {}
-        self.on_call: Callable[[int], None] = lambda calls: None
-
-    def note(self, members: Array, points: int, messages: Mapping[int, str]) -> None:
-        np.add.at(self.calls, members, points)
-        self.on_call(points * len(members))
-        for at, message in messages.items():
-            timed_out = getattr(message, "timed_out", None)
-            message = getattr(message, "message", message)
-            if timed_out is None:
-                timed_out = message.startswith(("TimeoutError", "TimeoutExpired"))
-            self.trouble[members[at % len(members)]] = Status.TIMED_OUT if timed_out else Status.RAISED
-            if message in self.messages or len(self.messages) < _MESSAGES_KEPT:
-                self.messages[message] = self.messages.get(message, 0) + 1
 
 
 @dataclass(frozen=True)
 class BoundLimitState:
-    """One limit state, or the components of a system with the gate that combines them."""
+    """One limit state, or the components of a system with the gate that combines them.
+
+    `scales` holds the typical spread of each component's values, so that none outweighs the others by its units.
+    """
 
     evaluators: Mapping[str, Evaluator]
     gate: Gate | None = None
@@ -52,25 +32,38 @@ class BoundLimitState:
 
     @property
     def names(self) -> list[str]:
+        """The inputs that it takes."""
         return list(dict.fromkeys(name for each in self.evaluators.values() for name in each.names))
 
-    def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        values, messages = {}, {}
+    def __call__(self, arguments: Mapping[str, NumericArray]) -> tuple[FloatArray, dict[int, CallError]]:
+        """The value at each point, and the error of each point that raised."""
+        values = {}
+        errors: dict[int, CallError] = {}
         for component, evaluator in self.evaluators.items():
             values[component], raised = evaluator({name: arguments[name] for name in evaluator.names})
-            messages.update(raised)
+            errors.update(raised)
         if self.gate is None:
-            return next(iter(values.values())), messages
-        return self.gate.margin({name: value / self.scales.get(name, 1.0) for name, value in values.items()}), messages
+            (only,) = values.values()
+            return only, errors
+        scaled = {name: value / self.scales.get(name, 1.0) for name, value in values.items()}
+        return self.gate.margin(scaled), errors
 
 
 @dataclass(frozen=True)
 class BoundProblem:
-    """`members` are indices into the whole batch. `nan` is the value that stands in for an undefined g."""
+    """G(u) = g(x(u)) for some members of the batch.
+
+    Attributes:
+        transform: From u to x, for these members.
+        margin: From x to g.
+        members: Their indices in the whole batch.
+        call_log: Of the whole batch.
+        nan: The value that stands in for an undefined g.
+    """
 
     transform: Transform
     margin: BoundLimitState
-    members: Array
+    members: IndexArray
     call_log: CallLog
     nan: float = np.nan
 
@@ -83,69 +76,75 @@ class BoundProblem:
         return len(self.members)
 
     @property
-    def calls(self) -> Array:
+    def calls(self) -> IndexArray:
         return self.call_log.calls[self.members]
 
     def of_component(self, name: str) -> BoundProblem:
         return replace(self, margin=BoundLimitState({name: self.margin.evaluators[name]}))
 
-    def take(self, members: Array) -> BoundProblem:
+    def take(self, members: IndexArray) -> BoundProblem:
         return BoundProblem(self.transform.take(members), self.margin, self.members[members], self.call_log, self.nan)
 
-    def features(self) -> Array:
+    def features(self) -> FloatArray:
         return np.concatenate([np.zeros((0, self.size)), *self.transform.varying()], dtype=float)
 
-    def value(self, u: Array) -> Array:
+    def value(self, u: FloatArray) -> FloatArray:
         points = u.shape[1]
         result = np.empty((points, self.size))
-        for part, members in self._parts(1):
-            step = max(1, self._budget() // part.size)
+        for part, members in self._parts(points=1):
+            step = max(1, self._points_a_call() // part.size)
             for start in range(0, points, step):
                 some = u[:, start : start + step, members]
-                values = part.transform.physical(part.transform.correlate(some))
-                result[start : start + step, members] = part.at(values, some.shape[1])
+                x = part.transform.physical(part.transform.correlate(some))
+                result[start : start + step, members] = part.at(x, some.shape[1])
         return result
 
-    def gradient(self, u: Array) -> tuple[Array, Array]:
+    def gradient(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Forward differences in z, where a step changes one variable alone, and then ∇ᵤ = Lᵀ∇_z."""
-        value, gradient = np.empty(self.size), np.empty(u.shape)
-        exact = self.margin.gate is None and [each.has_gradient for each in self.margin.evaluators.values()] == [True]
-        for part, members in self._parts(self.dimension + 1):
-            stencil = part.transform.stencil(part.transform.correlate(u[:, None, members]), STEP)
-            if exact:
-                value[members], change = part.chain_rule(stencil)
-            else:
-                values = part.at(stencil, self.dimension + 1)
-                value[members], change = values[0], values[1:] - values[0]
+        value = np.empty(self.size)
+        gradient = np.empty(u.shape)
+        for part, members in self._parts(points=self.dimension + 1):
+            z = part.transform.correlate(u[:, None, members])
+            value[members], change = part.change_over(part.transform.stencil(z, STEP))
             gradient[:, members] = part.transform.pull_back(change[:, None])[:, 0]
         return value, gradient / STEP
 
-    def at(self, values: Mapping[str, Array], points: int) -> Array:
+    def at(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
         """g at physical values shaped (element, point, member)."""
-        result, messages = self.margin(self.transform.arguments(self.margin.names, values, points))
-        self.call_log.note(self.members, points, messages)
+        values, errors = self.margin(self.transform.arguments(self.margin.names, x, points))
+        self.call_log.record(self.members, points, errors)
         if not np.isnan(self.nan):
-            result = np.where(np.isnan(result), self.nan, result)
-        return result.reshape(points, self.size)
+            values = np.where(np.isnan(values), self.nan, values)
+        return values.reshape(points, self.size)
 
-    def chain_rule(self, stencil: Mapping[str, Array]) -> tuple[Array, Array]:
-        (evaluator,) = self.margin.evaluators.values()
+    def change_over(self, stencil: Mapping[str, NumericArray]) -> tuple[FloatArray, FloatArray]:
+        """g at the first point of a stencil, and its change to each of the others."""
+        evaluators = list(self.margin.evaluators.values())
+        if self.margin.gate is None and len(evaluators) == 1 and evaluators[0].has_gradient:
+            return self._chain_rule(evaluators[0], stencil)
+        values = self.at(stencil, self.dimension + 1)
+        return values[0], values[1:] - values[0]
+
+    def _chain_rule(self, evaluator: Evaluator, stencil: Mapping[str, NumericArray]) -> tuple[FloatArray, FloatArray]:
+        """Δg = Σ ∂g/∂x·Δx, with the user's derivatives."""
         centre = {name: values[:, :1] for name, values in stencil.items()}
         value = self.at(centre, 1)[0]
         random = [name for name in evaluator.names if stencil[name].shape[1] > 1]
         arguments = self.transform.arguments(evaluator.names, centre, 1)
+        derivatives = evaluator.gradient(arguments, random, np.flatnonzero(~np.isnan(value)))
         change = np.zeros((self.dimension, self.size))
-        for name, derivative in evaluator.gradient(arguments, random, np.flatnonzero(~np.isnan(value))).items():
-            change += np.sum(derivative.reshape(-1, 1, self.size) * (stencil[name][:, 1:] - centre[name]), axis=0)
+        for name, derivative in derivatives.items():
+            moves = stencil[name][:, 1:] - centre[name]
+            change += np.sum(derivative.reshape(-1, 1, self.size) * moves, axis=0)
         return value, change
 
-    def _budget(self) -> int:
-        width = sum(each.elements.size for each in self.transform.variables.values() if not each.hidden)
-        return min(_POINTS_AT_ONCE, max(1, _NUMBERS_AT_ONCE // max(width, self.dimension)))
+    def _points_a_call(self) -> int:
+        numbers_a_point = sum(each.elements.size for each in self.transform.variables.values() if not each.hidden)
+        return min(POINTS_A_CALL, max(1, WORKING_ARRAY // max(numbers_a_point, self.dimension)))
 
     def _parts(self, points: int) -> Iterator[tuple[BoundProblem, slice]]:
-        """Groups of members, small enough to take this many points each at once."""
-        step = max(1, self._budget() // points)
+        """Groups of members, small enough to take this many points each in one call."""
+        step = max(1, self._points_a_call() // points)
         if step >= self.size:
             yield self, slice(None)
             return

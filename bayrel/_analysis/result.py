@@ -17,7 +17,7 @@ from bayrel._dims import Dims
 from bayrel._errors import warn
 from bayrel._inputs.variables import Basic
 from bayrel._solvers.status import REMEDIES, Status
-from bayrel._types import Array
+from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 from bayrel._version import __version__
 
 _VERSIONS = f"bayrel {__version__}, numpy {np.__version__}, scipy {scipy.__version__}, xarray {xr.__version__}"
@@ -35,72 +35,80 @@ def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) ->
     return {"method": method, "options": text, "versions": _VERSIONS, "warnings": "\n".join(dict.fromkeys(notes))}
 
 
-def failure_notes(status: Array, frame: Dims) -> list[str]:
-    causes = (np.flatnonzero(np.bincount(status)[1:]) + 1).tolist()
-    return [
-        f"{Status(cause).name}{frame.locate((status == cause).reshape(frame.shape))}: {REMEDIES[Status(cause)]}."
-        for cause in causes
-    ]
+def failure_notes(status: IndexArray, batch: Dims) -> list[str]:
+    """A line for each cause of failure, with where it happened and its remedy."""
+    lines = []
+    for code in np.flatnonzero(np.bincount(status)):
+        cause = Status(code)
+        if cause != Status.OK:
+            where = batch.locate((status == cause).reshape(batch.shape))
+            lines.append(f"{cause.name}{where}: {REMEDIES[cause]}.")
+    return lines
 
 
 class ResultBuilder:
-    """Collects variables whose last axis runs over the members."""
+    """Collects variables whose last axis runs over the members, and the warnings about them."""
 
     def __init__(self, analysis: Analysis, method: str, options: Mapping[str, Any]):
-        self._analysis, self._method, self._options = analysis, method, options
+        self._analysis = analysis
+        self._method = method
+        self._options = options
         self._variables: dict[str, tuple[Any, ...]] = {}
         self.coords: dict[str, Any] = {}
         self.attrs: dict[str, Any] = {}
         self.notes = analysis.notes
 
-    def add(self, name: str, array: Array, *dims: str, attrs: Mapping[str, Any] | None = None) -> None:
-        frame = self._analysis.batch
-        shaped = (
-            np.moveaxis(array, -1, 0).reshape(*frame.shape, *array.shape[:-1]) if dims else array.reshape(frame.shape)
-        )
-        self._variables[name] = ((*frame.dims, *dims), shaped, attrs)
+    def add(self, name: str, array: NumericArray, *dims: str, attrs: Mapping[str, Any] | None = None) -> None:
+        """`dims` name the leading axes of `array`. In the result they follow those of the batch."""
+        batch = self._analysis.batch
+        members_first = np.moveaxis(array, -1, 0) if dims else array
+        shaped = members_first.reshape((*batch.shape, *array.shape[:-1]))
+        self._variables[name] = ((*batch.dims, *dims), shaped, attrs)
 
-    def note_where(self, mask: Array, text: str) -> None:
+    def note_where(self, mask: Mask, text: str) -> None:
         """Add `text` to the warning if `mask` holds anywhere, with the places put in for {where}."""
         if mask.any():
-            frame = self._analysis.batch
-            self.notes.append(text.replace("{where}", frame.locate(mask.reshape(frame.shape))))
+            batch = self._analysis.batch
+            self.notes.append(text.replace("{where}", batch.locate(mask.reshape(batch.shape))))
 
     @np.errstate(all="ignore")
-    def add_directions(self, beta: Array, alpha: Array, *dims: str, prefix: str = "", only: str = "") -> None:
-        """α over all the inputs and the importance, from α over those that g uses. Then the point, given its β."""
-        whole, used = self._analysis.joint.transform, self._analysis.transform
-        shape, slots = alpha.shape[1:], alpha.reshape(len(alpha), -1, whole.size)
-        slope = used.push_forward(slots)
-        if used.dimension < whole.dimension:
-            slope, inner = np.repeat(0 * slots[:1], whole.dimension, axis=0), slope
-            slope[whole.rows_of(used.rows)] = inner
-            slots = whole.pull_back(slope)
-        # Slopes along the normal scores do not depend on the order of the variables, as α does under correlation.
-        arrays = {"alpha": slots, "importance": slope**2 / np.sum(slope**2, axis=0)}
-        if beta is not None:
-            u = slots * beta.reshape(-1, whole.size)
-            arrays = {"design_point": whole.stacked(whole.correlate(u)), "u": u, **arrays}
-            self.note_extrapolation(alpha.reshape(len(alpha), -1, whole.size)[:, 0] * beta.reshape(-1, whole.size)[0])
-        for name, array in arrays.items():
-            if name == (only or name):
-                self.add(prefix + name, np.moveaxis(array.reshape(-1, *shape), 0, -2), *dims, "input")
-        self.coords["input"] = whole.labels
+    def add_directions(
+        self, beta: FloatArray | None, alpha: FloatArray, *dims: str, prefix: str = "", only: str = ""
+    ) -> None:
+        """Add `alpha` and `importance` and, given β, `design_point` and `u`, or `only` one of them.
 
-    def add_by_input(self, name: str, array: Array) -> None:
-        """An array over the variables that g uses, with 0 for the others."""
+        α is shaped (coordinate, *dims, member), over the variables that g uses. The result covers all the inputs.
+        """
         whole = self._analysis.joint.transform
-        spread = np.repeat(0 * array[:1], whole.dimension, axis=0)
-        spread[whole.rows_of(self._analysis.transform.rows)] = array
-        self.add(name, spread, "input")
+        used = self._analysis.transform
+        own_alpha = alpha.reshape(len(alpha), -1, whole.size)
+        # Slopes along the normal scores do not depend on the order of the variables, as α does under correlation.
+        slopes = self._over_all_inputs(used.push_forward(own_alpha))
+        whole_alpha = whole.pull_back(slopes) if used.dimension < whole.dimension else own_alpha
+        arrays = {}
+        if beta is not None:
+            distances = beta.reshape(-1, whole.size)
+            u = whole_alpha * distances
+            arrays["design_point"] = whole.stacked(whole.correlate(u))
+            arrays["u"] = u
+            self.note_extrapolation(own_alpha[:, 0] * distances[0])
+        arrays["alpha"] = whole_alpha
+        arrays["importance"] = slopes**2 / np.sum(slopes**2, axis=0)
+        for name in [only] if only else arrays:
+            input_last = np.moveaxis(arrays[name].reshape(-1, *alpha.shape[1:]), 0, -2)
+            self.add(prefix + name, input_last, *dims, "input")
         self.coords["input"] = whole.labels
 
-    def note_extrapolation(self, u: Array) -> None:
+    def add_by_input(self, name: str, array: FloatArray) -> None:
+        """An array over the variables that g uses, with 0 for the others."""
+        self.add(name, self._over_all_inputs(array), "input")
+        self.coords["input"] = self._analysis.joint.transform.labels
+
+    def note_extrapolation(self, u: FloatArray) -> None:
         """Warn where hardly any of the samples behind fitted variables lie as far out as the design point u."""
         used = self._analysis.transform
-        reach = {
-            name: each.reach for name, each in used.variables.items() if isinstance(each, Basic) and each.reach < np.inf
-        }
+        basics = {name: each for name, each in used.variables.items() if isinstance(each, Basic)}
+        reach = {name: each.reach for name, each in basics.items() if each.reach < np.inf}
         if reach:
             self.note_where(
                 np.linalg.norm(u[used.rows_of(reach)], axis=0) > min(reach.values()),
@@ -108,24 +116,42 @@ class ResultBuilder:
                 "an assumption. Try other families to see how much β depends on it, or draw more samples.",
             )
 
-    def finish(self, beta: Array, status: Array) -> xr.Dataset:
-        """An infinite β, as when no sample failed, is kept as a pf of 0 or 1 and is itself NaN."""
-        analysis, call_log = self._analysis, self._analysis.call_log
-        # g that raised shows to a solver as NaN.
-        blamed = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED, Status.POOR_FIT)) & (call_log.trouble > 0)
-        status = np.where(blamed, call_log.trouble, status).astype(np.int8)
-        extra, self._variables = self._variables, {}
+    def finish(self, beta: FloatArray, status: IndexArray) -> xr.Dataset:
+        """The Dataset, after the one warning. An infinite β is kept as a pf of 0 or 1, and is itself NaN."""
+        analysis = self._analysis
+        status = self._with_call_errors(status)
+        others = self._variables
+        self._variables = {}
         self.add("beta", np.where(np.isinf(beta), np.nan, beta))
         self.add("pf", special.ndtr(-beta))
         self.add("status", status, attrs=flag_attrs(Status))
-        self.add("n_calls", call_log.calls)
-        notes = [*failure_notes(status, analysis.batch), *self.notes]
-        notes += [note for evaluator in analysis.evaluators for note in evaluator.notes]
-        if call_log.messages:
-            self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in call_log.messages.items())
+        self.add("n_calls", analysis.call_log.calls)
+
+        warnings = [*failure_notes(status, analysis.batch), *self.notes]
+        warnings += [each for evaluator in analysis.evaluators for each in evaluator.notes]
+        messages = analysis.call_log.messages
+        if messages:
+            self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in messages.items())
             if np.any((status == Status.RAISED) | (status == Status.TIMED_OUT)):
-                notes.append(f"The first message from g was: {next(iter(call_log.messages))}")
-        attrs = provenance(self._method, self._options, [*notes, *analysis.remarks]) | self.attrs
-        dataset = xr.Dataset({**self._variables, **extra}, coords=analysis.batch.coords(self.coords), attrs=attrs)
-        warn(notes)
+                warnings.append(f"The first message from g was: {next(iter(messages))}")
+
+        attrs = provenance(self._method, self._options, [*warnings, *analysis.remarks]) | self.attrs
+        dataset = xr.Dataset(self._variables | others, coords=analysis.batch.coords(self.coords), attrs=attrs)
+        warn(warnings)
         return dataset
+
+    def _over_all_inputs(self, array: FloatArray) -> FloatArray:
+        """From rows for the variables that g uses. The others get 0, or NaN in a member that failed."""
+        whole = self._analysis.joint.transform
+        used = self._analysis.transform
+        if used.dimension == whole.dimension:
+            return array
+        spread = np.repeat(0 * array[:1], whole.dimension, axis=0)
+        spread[whole.rows_of(used.rows)] = array
+        return spread
+
+    def _with_call_errors(self, status: IndexArray) -> IndexArray:
+        """To a solver, a g that raised or timed out looks like NaN. The call log knows better."""
+        error_status = self._analysis.call_log.error_status
+        met_nan = np.isin(status, (Status.UNDEFINED, Status.NOT_CONVERGED, Status.POOR_FIT))
+        return np.where(met_nan & (error_status != Status.OK), error_status, status).astype(np.int8)

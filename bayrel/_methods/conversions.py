@@ -11,14 +11,25 @@ from bayrel._errors import ModelError
 
 
 def beta_to_pf(beta: Any) -> Any:
-    """Φ(−β)."""
+    """The probability of failure Φ(−β).
+
+    Examples:
+        >>> print(f"{br.beta_to_pf(3.8):.2e}")
+        7.23e-05
+    """
     return special.ndtr(np.negative(beta))
 
 
 def pf_to_beta(pf: Any) -> Any:
-    """−Φ⁻¹(pf)."""
+    """The reliability index −Φ⁻¹(pf).
+
+    Examples:
+        >>> round(float(br.pf_to_beta(1e-6)), 2)
+        4.75
+    """
     values = np.asarray(pf, dtype=float)
-    if np.any(outside := (values < 0) | (values > 1)):
+    outside = (values < 0) | (values > 1)
+    if np.any(outside):
         raise ModelError(f"pf is {values[outside].flat[0]:g}. Give a probability from 0 to 1.")
     return -special.ndtri(pf)
 
@@ -28,6 +39,10 @@ def beta_for_period(beta: Any, *, from_years: Any, to_years: Any) -> Any:
 
     A resistance that stays the same from year to year makes them dependent. Then this is conservative for a longer
     period and unconservative for a shorter one, and `Maximum` on the load alone gives the right answer.
+
+    Examples:
+        >>> round(float(br.beta_for_period(4.7, from_years=1, to_years=50)), 1)
+        3.8
     """
     if not all(np.all(np.asarray(years) > 0) for years in (from_years, to_years)):
         raise ModelError(f"The periods are {from_years!r:.40} and {to_years!r:.40}. Give positive numbers of years.")

@@ -33,6 +33,12 @@ def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = Tru
         `beta`, `pf`, `status`, `n_calls` and `n_design_points`, which counts those within 1 of the nearest one's
         distance. `surface` says whether g is smooth at the point. Along `input`: `design_point`, `u`, `alpha` and
         `importance`. A system has further variables, which the page on systems lists.
+
+    Examples:
+        >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1.5), "S": br.Normal(mean=5, sd=2)})
+        >>> result = br.form(lambda R, S: R - S, inputs)
+        >>> round(float(result["beta"]), 3)  # 5/√(1.5² + 2²)
+        2.0
     """
     analysis = Analysis(g, inputs)
     result = ResultBuilder(analysis, "form", {"search": search})

@@ -1,7 +1,6 @@
 """The analysis that chooses its method and checks itself, with conditioning on survival."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,19 @@ from scipy import special
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
-from bayrel._analysis.result import flag_attrs
+from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOptions, sampled_result
+from bayrel._analysis.survival import SurvivalEvent
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
-from bayrel._methods.sampling import GUIDED_MEMBERS_AT_ONCE, SamplingOptions
 from bayrel._methods.system import numbers_a_member
-from bayrel._solvers.sampling.driver import StoppingRule
-from bayrel._solvers.sampling.fallback import Used, checked_estimate
+from bayrel._solvers.sampling.driver import Estimate, StoppingRule
+from bayrel._solvers.sampling.fallback import checked_estimate
 from bayrel._solvers.status import Status
-from bayrel._types import Array, Seed
+from bayrel._types import FloatArray, Seed
 
 # The shares of target_cv for P(failure and survival) and for P(survival). Their squares sum to less than 1.
-_JOINT_SHARE, _SURVIVAL_SHARE = 0.9, 0.4
+_JOINT_SHARE = 0.9
+_SURVIVAL_SHARE = 0.4
 
 
 def reliability(
@@ -53,77 +53,67 @@ def reliability(
     Returns:
         The variables of `monte_carlo`, with `beta_form` and `method_used`. With `survived`, pf is P(g ≤ 0 | h > 0),
         and `log_weight` is log P(h > 0), by which every summary and plot reweights the draws.
+
+    Examples:
+        >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=6, sd=1)})
+        >>> result = br.reliability(lambda R, S: R - S, inputs, random_seed=1)
+        >>> round(float(result["beta"]), 1)  # 4/√2
+        2.8
     """
-    plan = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
+    options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
     analysis = Analysis(g, inputs, also=None if survived is None else {"survived": survived}, sampling=True)
 
-    def solve(problem: BoundProblem) -> dict[str, Array]:
+    def solve(problem: BoundProblem) -> Sampled:
         if survived is None:
-            return _estimate(analysis, problem, plan, plan.goal, plan.filled(problem))
-        return _given_survival(analysis, problem, plan)
+            return _search_and_sample(analysis, problem, options.filled(problem), options.rule, options.rng)
+        return _given_survival(analysis, problem, options)
 
-    sizes = {"numbers_a_member": numbers_a_member(analysis), "most_members": GUIDED_MEMBERS_AT_ONCE}
-    solved = analysis.run(solve, progressbar=progressbar, **sizes)
-    return plan.finish(analysis, "reliability", solved, method_used=flag_attrs(Used))
-
-
-def _estimate(
-    analysis: Analysis, problem: BoundProblem, plan: SamplingOptions, goal: StoppingRule, sampled: BoundProblem
-) -> dict[str, Array]:
-    beta, alpha, system = np.full((1, problem.size), np.nan), None, None
-    if not analysis.discrete:
-        beta, alpha, _, system = all_points(analysis, problem)
-    estimate, used = checked_estimate(sampled, beta, alpha, goal, plan.rng)
-    point = {} if alpha is None else {"u": beta[0] * alpha[:, 0]}
-    return {**vars(estimate), **point, "beta_form": beta[0] if system is None else system.index(), "method_used": used}
+    sampled = analysis.run(
+        solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis), most_members=GUIDED_MEMBERS_A_BLOCK
+    )
+    return sampled_result(analysis, "reliability", options, sampled)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Survival(BoundLimitState):
-    """≤ 0 where `h` is positive and `g`, if given, is not. `nan` stands in for either where it is undefined."""
-
-    h: BoundLimitState
-    g: BoundLimitState | None = None
-    nan: float = np.nan
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.h.names, *(self.g.names if self.g else ())]))
-
-    def __call__(self, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        h, messages = self._scaled(self.h, {name: values.copy() for name, values in arguments.items()})
-        lost = np.where(h == 0, 1e-300, -h)
-        if self.g is None:
-            return lost, messages
-        g, more = self._scaled(self.g, arguments)
-        # What did not survive is ruled out, whether or not g is defined there.
-        return np.where(lost > 0, np.fmax(g, lost), np.maximum(g, lost)), messages | more
-
-    def _scaled(self, margin: BoundLimitState, arguments: Mapping[str, Array]) -> tuple[Array, dict[int, str]]:
-        values, messages = margin(arguments)
-        scale = 1.0 if margin.gate else next(iter(margin.scales.values()), 1.0)
-        return np.where(np.isnan(values), self.nan, values / scale), messages
+def _search_and_sample(
+    analysis: Analysis, searched: BoundProblem, filled: BoundProblem, rule: StoppingRule, rng: np.random.Generator
+) -> Sampled:
+    """Find the design points of `searched`, and sample `filled`, which differs only in what NaN counts as."""
+    if analysis.discrete:
+        beta = np.full((1, searched.size), np.nan)
+        checked = checked_estimate(filled, beta, np.full((searched.dimension, *beta.shape), np.nan), rule, rng)
+        return Sampled(checked.estimate, beta_form=beta[0], sampler_used=checked.sampler_used)
+    beta, alpha, _, system = all_points(analysis, searched)
+    checked = checked_estimate(filled, beta, alpha, rule, rng)
+    beta_form = beta[0] if system is None else system.index()
+    return Sampled(checked.estimate, beta_form=beta_form, u=beta[0] * alpha[:, 0], sampler_used=checked.sampler_used)
 
 
-def _given_survival(analysis: Analysis, problem: BoundProblem, plan: SamplingOptions) -> dict[str, Array]:
-    def probability(g: BoundLimitState | None, share: float, max_calls: float) -> dict[str, Array]:
-        margin = _Survival({}, h=analysis.margins["survived"], g=g)
-        sampled = replace(problem, margin=replace(margin, nan=plan.filled(problem).nan))
-        goal = StoppingRule(share * plan.goal.target_cv, max_calls)
-        return _estimate(analysis, replace(problem, margin=margin), plan, goal, sampled)
+def _given_survival(analysis: Analysis, problem: BoundProblem, options: SamplingOptions) -> Sampled:
+    """P(g ≤ 0 | h > 0) = P(g ≤ 0 and h > 0)/P(h > 0)."""
 
-    alone = probability(None, _SURVIVAL_SHARE, plan.goal.max_calls / 2)
-    both = probability(problem.margin, _JOINT_SHARE, plan.goal.max_calls)
-    log_weight = special.log_ndtr(-alone["beta"])
+    def probability(g: BoundLimitState | None, cv_share: float, max_calls: float) -> Sampled:
+        event = SurvivalEvent({}, h=analysis.margins["survived"], g=g)
+        searched = replace(problem, margin=event)
+        filled = replace(problem, margin=replace(event, nan=options.nan_as))
+        rule = StoppingRule(cv_share * options.rule.target_cv, max_calls)
+        return _search_and_sample(analysis, searched, filled, rule, options.rng)
 
-    def conditional(beta: Array) -> Array:
-        return -special.ndtri_exp(np.minimum(special.log_ndtr(-beta) - log_weight, -1e-16))
+    survival = probability(None, _SURVIVAL_SHARE, options.rule.max_calls / 2).estimate
+    joint = probability(problem.margin, _JOINT_SHARE, options.rule.max_calls)
+    known = np.isin(survival.status, (Status.OK, Status.NO_SAFE_REGION))
+    log_survival = np.where(known, survival.log_pf, np.nan)
 
-    known = np.isin(alone["status"], (Status.OK, Status.NO_SAFE_REGION))
-    status = np.where(alone["status"] == Status.NO_FAILURES_SEEN, Status.NO_SURVIVAL, alone["status"])
-    changed = {
-        "beta": conditional(both["beta"]), "beta_form": conditional(both["beta_form"]),
-        "cv": np.hypot(both["cv"], alone["cv"]), "upper": np.minimum(both["upper"] / np.exp(log_weight), 1.0),
-    }  # fmt: skip
-    changed = {name: np.where(known, values, np.nan) for name, values in changed.items()}
-    return {**both, **changed, "status": np.where(known, both["status"], status), "log_weight": log_weight}
+    def conditional(beta: FloatArray) -> FloatArray:
+        # Sampling error must not take the ratio to 1 or beyond.
+        return -special.ndtri_exp(np.minimum(special.log_ndtr(-beta) - log_survival, -1e-16))
+
+    cause = np.where(survival.status == Status.NO_FAILURES_SEEN, Status.NO_SURVIVAL, survival.status)
+    estimate = Estimate(
+        beta=conditional(joint.estimate.beta),
+        cv=np.where(known, np.hypot(joint.estimate.cv, survival.cv), np.nan),
+        upper=np.minimum(joint.estimate.upper / np.exp(log_survival), 1.0),
+        undefined=joint.estimate.undefined,
+        status=np.where(known, joint.estimate.status, cause),
+    )
+    assert joint.beta_form is not None
+    return replace(joint, estimate=estimate, beta_form=conditional(joint.beta_form), log_weight=survival.log_pf)

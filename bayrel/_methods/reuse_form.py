@@ -13,8 +13,10 @@ from bayrel._errors import ModelError
 from bayrel._solvers.design_point.batch import find_design_points
 from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.design_point.points import SurfaceKind
+from bayrel._types import NumericArray
 
-_ASTRIDE = 0.01
+# g must change sign within this distance of each design point, in standard space.
+_ASTRIDE = np.array([[-0.01], [0.01]])
 _REMEDY = "Give the result of br.form for this g and these inputs, or leave it out."
 
 
@@ -25,13 +27,14 @@ def nearest_points(analysis: Analysis, form: xr.Dataset | None, search: bool) ->
     known = _flattened(analysis, form)
 
     def recall(problem: BoundProblem) -> NearestPoint:
-        own = known.take(problem.members)
-        at = np.flatnonzero(own.kind == SurfaceKind.SMOOTH)
-        line = own.alpha[:, None] * (own.beta + np.array([[-_ASTRIDE], [_ASTRIDE]]))
-        before, beyond = problem.take(at).value(line[..., at]) if len(at) else np.zeros((2, 0))
-        if np.any((before <= 0) | (beyond > 0)):
-            raise ModelError(f"The design points in form= are not on the surface g = 0. {_REMEDY}")
-        return own
+        nearest = known.take(problem.members)
+        smooth = np.flatnonzero(nearest.kind == SurfaceKind.SMOOTH)
+        if len(smooth):
+            astride = nearest.alpha[:, None, smooth] * (nearest.beta[smooth] + _ASTRIDE)
+            before, beyond = problem.take(smooth).value(astride)
+            if np.any((before <= 0) | (beyond > 0)):
+                raise ModelError(f"The design points in form= are not on the surface g = 0. {_REMEDY}")
+        return nearest
 
     return recall
 
@@ -39,15 +42,17 @@ def nearest_points(analysis: Analysis, form: xr.Dataset | None, search: bool) ->
 def _flattened(analysis: Analysis, form: xr.Dataset) -> NearestPoint:
     if not isinstance(form, xr.Dataset) or form.attrs.get("method") != "form" or "surface" not in form:
         raise ModelError(f"form= is not the result of br.form on a single limit state. {_REMEDY}")
-    whole, used, frame = analysis.joint.transform, analysis.transform, analysis.batch
+    whole = analysis.joint.transform
+    used = analysis.transform
+    batch = analysis.batch
     own = Dims.of(form["beta"])
-    if set(own.dims) != set(frame.dims) or list(form["input"].values) != whole.labels:
+    if set(own.dims) != set(batch.dims) or list(form["input"].values) != whole.labels:
         raise ModelError(f"form= has other dimensions or variables than the inputs. {_REMEDY}")
-    Dims.merge([("the inputs", frame), ("form=", own)])
+    Dims.merge([("the inputs", batch), ("form=", own)])
 
-    def flat(name: str) -> Any:
-        values = form[name].transpose(..., *frame.dims).values
-        return values.reshape(*values.shape[: values.ndim - len(frame.dims)], frame.size)
+    def flat(name: str) -> NumericArray:
+        values = form[name].transpose(..., *batch.dims).values
+        return values.reshape(*values.shape[: values.ndim - len(batch.dims)], batch.size)
 
     # The result's α covers all the inputs, and the solvers' only those that g uses.
     slopes = whole.push_forward(flat("alpha")[:, None])[whole.rows_of(used.rows)]
@@ -59,5 +64,5 @@ def _flattened(analysis: Analysis, form: xr.Dataset) -> NearestPoint:
         status=flat("status"),
         count=count,
         added=np.where(count > 1, np.inf, 0.0),
-        undefined=np.full(frame.size, np.inf),
+        undefined=np.full(batch.size, np.inf),
     )

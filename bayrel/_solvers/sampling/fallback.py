@@ -1,73 +1,122 @@
-"""Importance sampling where the design points describe the failure region, and subset simulation where they do not."""
+"""The sampler behind `br.reliability`: importance sampling, with subset simulation to fall back on.
 
+1. Run importance sampling on the members that have design points. Abandon it where subset simulation would be cheaper.
+2. In many dimensions, audit a few members by a short subset simulation. If that finds clearly more, the design points
+   have missed a region, and no member's estimate is trusted.
+3. Run subset simulation on all members that are left without a trusted estimate.
+4. Where that misses the failures which importance sampling saw, keep the first estimate.
+"""
+
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import special
 
-from bayrel._solvers.sampling import subset as _subset
-from bayrel._solvers.sampling.driver import Counted, Estimate, StoppingRule
+from bayrel._numerics.member_arrays import MemberArrays
+from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
 from bayrel._solvers.sampling.importance import Modes, importance_sampling
+from bayrel._solvers.sampling.subset import expected_calls, subset_simulation
 from bayrel._solvers.status import Status
-from bayrel._types import Array
+from bayrel._types import FloatArray, IndexArray, Mask
 
-# Up to this dimension, the wide component of the mixture sees a missed region by itself.
+# Tuned: up to this dimension, the defensive stratum of the mixture sees a missed region by itself.
 _SEEN_ANYWAY = 5
-_AUDITS, _AUDIT_SAMPLES, _AUDIT_SIGMAS = 8, 4000, 3.0
+_AUDITED_MEMBERS = 8
+_AUDIT_SAMPLES = 4000
+# An audit runs where the calls left allow this many levels, and where β is less than the second.
+_AUDIT_LEVELS = 4
+_AUDIT_MOST_BETA = 8
+# In standard errors: the excess that counts as clear, and what the largest of several must add to it.
+_CLEAR_EXCESS = 3.0
+_LARGEST_OF_SEVERAL = 0.5
 # One giant weight gives a cv near 1, which says only that many more samples are needed.
 _MEASURED_CV = 0.5
+# Abandoning pays only while this share of max_calls is left for subset simulation.
+_CALLS_LEFT = 0.5
+# Subset simulation has missed a region if its upper bound is less than this share of the first estimate.
+_MISSED_SHARE = 0.1
 
 
-class Used(IntEnum):
+class SamplerUsed(IntEnum):
+    """Result files store these names."""
+
     IMPORTANCE_SAMPLING = 0
     SUBSET_SIMULATION = 1
 
 
+@dataclass
+class CheckedEstimate(MemberArrays):
+    estimate: Estimate
+    sampler_used: IndexArray
+
+
 def checked_estimate(
-    problem: Counted, beta: Array, alpha: Array, goal: StoppingRule, rng: np.random.Generator
-) -> tuple[Estimate, Array]:
-    """From design points padded with NaN, the estimate and the sampler that gave it."""
+    problem: CountedProblem, beta: FloatArray, alpha: FloatArray, rule: StoppingRule, rng: np.random.Generator
+) -> CheckedEstimate:
+    """From design points shaped (mode, member) and padded with NaN."""
     result = Estimate.missing(np.full(problem.size, Status.NOT_CONVERGED))
-    fallback, at = np.ones(problem.size, dtype=bool), np.flatnonzero(np.isfinite(beta[0]))
-    if len(at):
-        part, given_up = problem.take(at), np.zeros(len(at), dtype=bool)
+    falls_back = np.ones(problem.size, dtype=bool)
+    guided = np.flatnonzero(np.isfinite(beta[0]))
+    if len(guided):
+        modes = Modes.of(beta[:, guided], alpha[..., guided])
+        first, falls_back[guided] = _audited_importance_sampling(problem.take(guided), modes, rule, rng)
+        result.put(guided, first)
 
-        def should_abandon(so_far: Estimate, needed: Array) -> Array:
-            levels = -special.log_ndtr(-so_far.beta) / np.log(10)
-            rival = _subset.expected_calls(levels, goal.target_cv)
-            lost = (
-                ~(needed < rival) | np.isposinf(so_far.beta) | (needed > goal.max_calls) & ~(so_far.cv < _MEASURED_CV)
-            )
-            given_up[:] |= lost & (part.calls < 0.5 * goal.max_calls) & (so_far.status != Status.UNDEFINED)
-            return given_up
+    rest = np.flatnonzero(falls_back)
+    if len(rest):
+        second = subset_simulation(problem.take(rest), rule, rng)
+        missed = _subset_missed_failure(result.take(rest), second)
+        result.put(rest[~missed], second.take(~missed))
+        falls_back[rest[missed]] = False
+    used = np.where(falls_back, SamplerUsed.SUBSET_SIMULATION, SamplerUsed.IMPORTANCE_SAMPLING)
+    return CheckedEstimate(result, used.astype(np.int8))
 
-        first = importance_sampling(part, Modes.of(beta[:, at], alpha[..., at]), goal, rng, should_abandon)
-        result.put(at, first)
-        fallback[at] = given_up
-        trusted = np.flatnonzero(~given_up & (first.status == Status.OK))
-        if problem.dimension > _SEEN_ANYWAY and _misses_a_region(part, trusted, first, goal, rng):
-            fallback[at[trusted]] = True
-    at = np.flatnonzero(fallback)
-    if len(at):
-        second = _subset.subset_simulation(problem.take(at), goal, rng)
-        # Subset simulation is blind to a region that g does not slope towards. A failure once seen is not unseen.
-        blind = (second.status == Status.NO_FAILURES_SEEN) | (special.ndtr(-result.beta[at]) * 0.1 > second.upper)
-        blind &= result.status[at] == Status.OK
-        result.put(at[~blind], Estimate(*(each[~blind] for each in vars(second).values())))
-        fallback[at[blind]] = False
-    return result, np.where(fallback, Used.SUBSET_SIMULATION, Used.IMPORTANCE_SAMPLING).astype(np.int8)
+
+def _audited_importance_sampling(
+    problem: CountedProblem, modes: Modes, rule: StoppingRule, rng: np.random.Generator
+) -> tuple[Estimate, Mask]:
+    """The estimate, and where it is not to be trusted."""
+    distrusted = np.zeros(problem.size, dtype=bool)
+
+    def should_abandon(so_far: Estimate, needed: FloatArray) -> Mask:
+        rival_calls = expected_calls(-so_far.log_pf / np.log(10), rule.target_cv)
+        costlier = ~(needed < rival_calls)
+        saw_no_failure = np.isposinf(so_far.beta)
+        out_of_reach = (needed > rule.max_calls) & ~(so_far.cv < _MEASURED_CV)
+        worthwhile = (problem.calls < _CALLS_LEFT * rule.max_calls) & (so_far.status != Status.UNDEFINED)
+        distrusted[(costlier | saw_no_failure | out_of_reach) & worthwhile] = True
+        return distrusted
+
+    result = importance_sampling(problem, modes, rule, rng, should_abandon)
+    trusted = np.flatnonzero(~distrusted & (result.status == Status.OK))
+    if problem.dimension > _SEEN_ANYWAY and _misses_a_region(problem, trusted, result, rule, rng):
+        distrusted[trusted] = True
+    return result, distrusted
 
 
 def _misses_a_region(
-    problem: Counted, members: Array, first: Estimate, goal: StoppingRule, rng: np.random.Generator
+    problem: CountedProblem, members: IndexArray, first: Estimate, rule: StoppingRule, rng: np.random.Generator
 ) -> bool:
     """Whether a short subset simulation, on members from all over the range of β, finds clearly more than `first`."""
-    members = members[(first.beta[members] < 8) & (problem.calls[members] + 4 * _AUDIT_SAMPLES < goal.max_calls)]
+    affordable = problem.calls[members] + _AUDIT_LEVELS * _AUDIT_SAMPLES < rule.max_calls
+    members = members[affordable & (first.beta[members] < _AUDIT_MOST_BETA)]
     if not len(members):
         return False
     ranked = members[np.argsort(first.beta[members])]
-    chosen = ranked[np.unique(np.linspace(0, len(ranked) - 1, _AUDITS).astype(int))]
-    audit = _subset.subset_simulation(problem.take(chosen), StoppingRule(1.0, goal.max_calls, _AUDIT_SAMPLES), rng)
-    excess = special.log_ndtr(-audit.beta) - special.log_ndtr(-first.beta[chosen])
+    chosen = ranked[np.unique(np.linspace(0, len(ranked) - 1, _AUDITED_MEMBERS).astype(int))]
+    one_round = StoppingRule(target_cv=1.0, max_calls=rule.max_calls)
+    audit = subset_simulation(problem.take(chosen), one_round, rng, first_round=_AUDIT_SAMPLES)
+
+    excess = audit.log_pf - first.log_pf[chosen]
     scores = (excess / np.hypot(audit.cv, first.cv[chosen]))[np.isfinite(excess)]
-    return bool(len(scores) and max(scores.max() - 0.5, scores.sum() / np.sqrt(len(scores))) > _AUDIT_SIGMAS)
+    if not len(scores):
+        return False
+    one_is_clear = scores.max() > _CLEAR_EXCESS + _LARGEST_OF_SEVERAL
+    together_clear = scores.sum() / np.sqrt(len(scores)) > _CLEAR_EXCESS
+    return bool(one_is_clear or together_clear)
+
+
+def _subset_missed_failure(first: Estimate, second: Estimate) -> Mask:
+    """Subset simulation cannot find a region that G does not slope towards, but failures that were seen are real."""
+    far_less = second.upper < _MISSED_SHARE * np.exp(first.log_pf)
+    return (first.status == Status.OK) & ((second.status == Status.NO_FAILURES_SEEN) | far_less)

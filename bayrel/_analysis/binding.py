@@ -1,0 +1,53 @@
+"""Matching the arguments of the user's functions to the inputs."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from bayrel._analysis.bound_problem import BoundLimitState
+from bayrel._errors import ModelError
+from bayrel._inputs.joint_model import JointModel
+from bayrel._limit_states.evaluation.evaluator import Evaluator
+from bayrel._limit_states.limit_state import LimitState, options_of
+from bayrel._limit_states.systems import System, structure_of
+
+
+def bind(g: Any, title: str, joint: JointModel) -> tuple[BoundLimitState, JointModel]:
+    """A function, a `LimitState` or a system, ready to call, and `joint` with all that it takes.
+
+    A PyMC model adds its parameters and Deterministics only when a function names them. `title` names g in errors.
+    """
+    if not isinstance(g, System):
+        evaluator, joint = _bind_function(g, title, joint)
+        return BoundLimitState({title: evaluator}), joint
+    structure = structure_of(g)
+    evaluators = {}
+    for name, component in structure.components.items():
+        evaluators[name], joint = _bind_function(component, f"The component {name!r}", joint)
+    return BoundLimitState(evaluators, structure.gate), joint
+
+
+def _bind_function(g: Any, title: str, joint: JointModel) -> tuple[Evaluator, JointModel]:
+    is_tensor = hasattr(g, "owner")  # a PyTensor expression, recognised without importing PyTensor
+    if isinstance(g, str) or is_tensor:
+        if joint.provenance.source is None:
+            raise ModelError(f"{title} is {g!r:.60}. Give a function, or inputs from br.from_pymc.")
+        g, joint = joint.provenance.source.compile(g, joint)
+    if not callable(g):
+        raise ModelError(f"{title} is {g!r:.60}. Give a function of the inputs, such as lambda R, S: R - S.")
+    options = options_of(g if isinstance(g, LimitState) else LimitState(g))
+
+    available = joint.available_names
+    names = [*options.signature.required, *(name for name in options.signature.optional if name in available)]
+    argument = f"{title}'s argument" if title.isidentifier() else f"{title}: the argument"
+    for name in names:
+        joint = joint.with_variable(argument, name)
+    if options.signature.open:
+        for name in available:
+            with suppress(ModelError):  # a Deterministic that these inputs cannot give
+                joint = joint.with_variable(title, name)
+                names.append(name)
+    if not names:
+        raise ModelError(f"{title} uses no input. Name some of: {', '.join(available)}.")
+    return Evaluator(options, list(dict.fromkeys(names)), title), joint
