@@ -38,7 +38,7 @@ def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) ->
 def failure_notes(status: IndexArray, batch: Dims) -> list[str]:
     """A line for each cause of failure, with where it happened and its remedy."""
     lines = []
-    for code in np.flatnonzero(np.bincount(status)):
+    for code in np.flatnonzero(np.bincount(status)).tolist():
         cause = Status(code)
         if cause != Status.OK:
             where = batch.locate((status == cause).reshape(batch.shape))

@@ -1,7 +1,6 @@
 """Design points from a new search, or from a FORM result that the user already has."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr

@@ -232,7 +232,7 @@ def monte_carlo(problem: CountedProblem, rule: StoppingRule, rng: np.random.Gene
 
     def draw(members: IndexArray, count: int) -> RoundTotals:
         values = problem.take(members).value(rng.standard_normal((problem.dimension, count, len(members))))
-        failed = np.sum(values <= 0, axis=0)
+        failed = np.sum(values <= 0, axis=0, dtype=float)
         binomial_variance = failed * (1 - failed / count)
         return RoundTotals(failed, binomial_variance, undefined=np.isnan(values).sum(axis=0), trials=count)
 

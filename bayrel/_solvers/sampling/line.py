@@ -121,7 +121,9 @@ def _random_lines(problem: Problem, modes: Modes, chosen: ChosenModes, count: in
     by_line = problem.take(member)
     values = by_line.value(foot[:, None] + direction[:, None] * np.concatenate([probes, grid]))
     origin_sign = modes.origin_sign[member]
-    return _Lines(by_line, foot, direction, origin_sign, entry.ravel(), grid, values[_PROBES:], probes, values[:_PROBES])
+    return _Lines(
+        by_line, foot, direction, origin_sign, entry.ravel(), grid, values[_PROBES:], probes, values[:_PROBES]
+    )
 
 
 def _entry(foot: FloatArray, chosen: ChosenModes, modes: Modes) -> FloatArray:

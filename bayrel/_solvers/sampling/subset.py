@@ -90,7 +90,7 @@ def _run(problem: CountedProblem, count: int, max_calls: float, rng: np.random.G
         reached_failure = limit < 0
         no_progress = inside.all(axis=0)
         done = reached_failure | no_progress | (depth == _MOST_LEVELS) | (problem.calls + count > max_calls)
-        for at in np.flatnonzero(done):
+        for at in np.flatnonzero(done).tolist():
             totals[:, level.member[at]] = _totals_of(level, at, independent=count // _CHAIN if depth else count)
         running = np.flatnonzero(~done)
         if not len(running):
