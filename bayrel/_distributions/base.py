@@ -1,77 +1,106 @@
-"""The base of the public families: a law over named dimensions, and the checks on its parameters."""
+"""The base of the public families: a marginal over named dimensions, and the checks on its parameters.
+
+`marginals/base.py` lists the steps to add a distribution.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from bayrel._dims import Dims, align, first_where
-from bayrel._distributions.marginals.closed_form import Marginal
+from bayrel._distributions.marginals.base import Marginal
 from bayrel._distributions.marginals.composite import ScipyMarginal
 from bayrel._errors import ModelError
-from bayrel._types import Array
+from bayrel._types import FloatArray, FloatLike, Mask
 
+Value: TypeAlias = float | xr.DataArray
+# A keyword that belongs to one of several parametrisations.
+Given: TypeAlias = Value | None
+
+# The parametrisations by moments, which `Parameters.moments` reads.
 MOMENTS = (("mean", "sd"), ("mean", "cv"))
+
+# Decorates each family's `__init__`. Invalid parameters are reported by `Inputs`, and NumPy need not warn first.
+quiet = np.errstate(all="ignore")
 
 
 class Parameters:
-    """The keywords given to a family, aligned. The first defect is kept for `Inputs`, which knows the name."""
+    """The keywords given to a family, as arrays that run over one batch.
 
-    def __init__(self, family: str, given: Mapping[str, Any], forms: Sequence[Sequence[str]] = (), **extra: Any):
+    A check does not raise. The first that fails is kept as `defect`, and `Inputs` raises it with the variable's name.
+
+    Args:
+        family: The name in messages and in the repr.
+        given: The keywords, with None for those left out. They must be finite.
+        forms: The sets of those keywords that may be given together. Any other set raises at once.
+        **extra: Keywords that go with every form. The family checks them, and adds them to `shown` for the repr.
+    """
+
+    def __init__(self, family: str, given: Mapping[str, Given], forms: Sequence[Sequence[str]] = (), **extra: Value):
         present = {name: value for name, value in given.items() if value is not None}
         if forms and not any(set(form) == set(present) for form in forms):
             choices = " or ".join(f"({', '.join(form)})" for form in forms)
             raise ModelError(f"{family} got ({', '.join(present)}). Give {choices}.")
-        self.family, self.defect = family, ""
-        self.batch, self.values = align({f"{family}'s {name}": value for name, value in {**present, **extra}.items()})
-        self.values = dict(zip({**present, **extra}, self.values.values(), strict=True))
+        keywords = {**present, **extra}
+        batch, arrays = align({f"{family}'s {name}": value for name, value in keywords.items()})
+        self.family = family
+        self.batch = batch
+        self.values = dict(zip(keywords, arrays.values(), strict=True))
         self.shown = list(present)
+        self.defect = ""
         for name in present:
             self.require(name, np.isfinite(self[name]), "finite")
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> FloatArray:
         return self.values[name]
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
 
-    def require(self, name: str, holds: Array, rule: str) -> Array:
+    def require(self, name: str, holds: Mask, rule: str) -> FloatArray:
+        """The parameter's values. Unless `holds` throughout, the defect is that it "must be {rule}"."""
         if not self.defect and not np.all(holds):
-            value, where = first_where(self[name], ~holds), self.batch.locate(~holds)
-            self.defect = f"{self.family}'s {name} is {value:g}{where}. It must be {rule}."
+            value = first_where(self[name], ~holds)
+            self.defect = f"{self.family}'s {name} is {value:g}{self.batch.locate(~holds)}. It must be {rule}."
         return self[name]
 
-    def positive(self, name: str) -> Array:
+    def positive(self, name: str) -> FloatArray:
         return self.require(name, self[name] > 0, "positive")
 
-    def spread(self, name: str) -> Array:
+    def non_negative(self, name: str) -> FloatArray:
         return self.require(name, self[name] >= 0, "zero or positive")
 
-    def moments(self, *, scatter_needed: bool = False) -> tuple[Array, Array]:
+    def moments(self, *, scatter_needed: bool = False) -> tuple[FloatArray, FloatArray]:
+        """The mean and sd, from either form of `MOMENTS`. An sd of zero is allowed unless `scatter_needed`."""
         name = "sd" if "sd" in self else "cv"
-        spread = self.spread(name)
+        scatter = self.non_negative(name)
         if scatter_needed:
-            self.require(name, spread > 0, "positive. For a fixed value, give a number in place of the distribution")
+            self.require(name, scatter > 0, "positive. For a fixed value, give a number in place of the distribution")
         if name == "sd":
-            return self["mean"], spread
-        self.require("mean", self["mean"] != 0, "non-zero when cv is given. Give sd instead")
-        return self["mean"], spread * np.abs(self["mean"])
+            return self["mean"], scatter
+        mean = self.require("mean", self["mean"] != 0, "non-zero when cv is given. Give sd instead")
+        return mean, scatter * np.abs(mean)
 
     def describe(self, *leading: str) -> str:
-        words = [f"{name}={describe_values(self[name], self.batch)}" for name in self.shown]
-        return f"{self.family}({', '.join([*leading, *words])})"
+        """The repr, with any `leading` arguments before the keywords."""
+        keywords = [f"{name}={describe_values(self[name], self.batch)}" for name in self.shown]
+        return f"{self.family}({', '.join([*leading, *keywords])})"
 
 
-def describe_values(values: Array, frame: Dims) -> str:
-    low, high = np.min(values), np.max(values)
+def describe_values(values: FloatLike, dims: Dims) -> str:
+    """One number, or words such as "0.1…0.3 over chain, draw", for an array that runs over `dims`."""
+    low = np.min(values)
+    high = np.max(values)
     if low == high:
         return f"{low:.6g}"
-    sizes = np.shape(values)[np.ndim(values) - len(frame.dims) :]
-    dims = [dim for dim, size in zip(frame.dims, sizes, strict=True) if size > 1]
-    return f"{low:.4g}…{high:.4g}" + (f" over {', '.join(dims)}" if dims else "")
+    sizes = np.shape(values)[np.ndim(values) - len(dims.dims) :]
+    varying = [dim for dim, size in zip(dims.dims, sizes, strict=True) if size > 1]
+    return f"{low:.4g}…{high:.4g}" + (f" over {', '.join(varying)}" if varying else "")
 
 
 @dataclass(frozen=True)
@@ -91,9 +120,8 @@ class Distribution:
     """The marginal distribution of a basic variable. Any parameter may be an `xarray.DataArray`."""
 
     def __init__(self, marginal: Marginal, parameters: Parameters, describe: Callable[[], str] | None = None):
-        self._labelled = LabelledMarginal(
-            marginal, parameters.batch, parameters.defect, describe or parameters.describe
-        )
+        describe = describe or parameters.describe
+        self._labelled = LabelledMarginal(marginal, parameters.batch, parameters.defect, describe)
 
     def __repr__(self) -> str:
         return self._labelled.describe()
@@ -104,24 +132,32 @@ def marginal_of(distribution: Distribution) -> LabelledMarginal:
     return distribution._labelled  # noqa: SLF001
 
 
-def as_distribution(value: Any) -> Distribution | None:
+def as_distribution(value: object) -> Distribution | None:
     """`value` if it is one of our distributions, its equivalent if it is one of SciPy's, otherwise None."""
     if isinstance(value, Distribution):
         return value
-    if not (hasattr(value, "ppf") or hasattr(value, "icdf")):
-        return None
-    family = getattr(value, "dist", None)
+    if hasattr(value, "ppf") or hasattr(value, "icdf"):  # an isinstance check would load scipy.stats
+        return _from_scipy(value)
+    return None
+
+
+def _from_scipy(frozen: Any) -> Distribution:
+    family = getattr(frozen, "dist", None)
     if family is None or not hasattr(family, "pdf"):
         raise ModelError(
-            f"{value!r:.60} is not a frozen continuous scipy.stats distribution. "
+            f"{frozen!r:.60} is not a frozen continuous scipy.stats distribution. "
             "Give one with its parameters, as in scipy.stats.logistic(loc=3, scale=1)."
         )
-    names = [*(family.shapes.replace(" ", "").split(",") if family.shapes else []), "loc", "scale"]
-    given = {"loc": 0.0, "scale": 1.0, **dict(zip(names, value.args, strict=False)), **value.kwds}
+    shapes = family.shapes.replace(" ", "").split(",") if family.shapes else []
+    names = [*shapes, "loc", "scale"]
+    positional = dict(zip(names, frozen.args, strict=False))
+    given = {"loc": 0.0, "scale": 1.0, **positional, **frozen.kwds}
     parameters = Parameters(f"scipy.stats.{family.name}", {}, **{name: given[name] for name in names})
     parameters.shown = names
     marginal = ScipyMarginal(family, tuple(parameters[name] for name in names))
-    invalid = np.isnan(family.support(*marginal.parameters)[0]) | ~np.isfinite(parameters["loc"] + parameters["scale"])
+
+    lower_end, _ = family.support(*marginal.parameters)  # NaN where SciPy rejects the parameters
+    invalid = np.isnan(lower_end) | ~np.isfinite(parameters["loc"] + parameters["scale"])
     if np.any(invalid):
         where = parameters.batch.locate(invalid)
         parameters.defect = f"{parameters.describe()} is invalid{where}. See SciPy for the ranges of its parameters."

@@ -1,22 +1,31 @@
-"""Moments and Hermite expansions of a law, by Gauss–Hermite quadrature over its normal score."""
+"""Moments and Hermite expansions of a marginal, by Gauss–Hermite quadrature over its normal score.
+
+With the orthonormal Hermite polynomials Hₖ, x(z) = Σ aₖHₖ(z). The mean is a₀, and the variance is the sum of the other
+aₖ². The marginals here are flattened: their arrays are shaped (element or 1, 1, member or 1).
+"""
 
 import functools
 
 import numpy as np
 from scipy import special
 
-from bayrel._distributions.marginals.closed_form import LogNormalMarginal, Marginal, NormalMarginal
+from bayrel._distributions.marginals.base import Marginal
+from bayrel._distributions.marginals.closed_form import LogNormalMarginal, NormalMarginal
 from bayrel._distributions.marginals.composite import TransformedMarginal
-from bayrel._types import Array
+from bayrel._types import FloatArray
 
-# The short rule suffices for smooth, light-tailed laws, and its last coefficients show when it does not.
-_SHORT_RULE, _LONG_RULE = 16, 160
+# Tuned: the numbers of nodes. The short rule suffices for smooth marginals with light tails.
+_SHORT_RULE = 16
+_LONG_RULE = 160
+# Tuned: the short rule is trusted where its last two terms hold at most this share of the variance.
 _SHORT_RULE_RESIDUE = 1e-8
-_OUTER_NODES, _OUTER_SHARE = 4, 1e-4
+# Tuned: the variance counts as infinite where the long rule's outermost nodes hold more than this share of it.
+_OUTER_NODES = 4
+_OUTER_SHARE = 1e-4
 
 
 @functools.cache
-def hermite_rule(count: int) -> tuple[Array, Array, Array]:
+def hermite_rule(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Nodes, weights that sum to 1, and the orthonormal Hermite polynomials at the nodes, one a row."""
     nodes, weights = special.roots_hermitenorm(count)
     basis = np.ones((count, count))
@@ -26,53 +35,60 @@ def hermite_rule(count: int) -> tuple[Array, Array, Array]:
     return nodes, weights / weights.sum(), basis
 
 
-def expansion(marginal: Marginal) -> Array:
-    """The Hermite coefficients of x(z) along a new first axis. NaN where the variance is not finite.
-
-    The law's arrays must have no axes but the batch's two: (element or point, member).
-    """
+def expansion(marginal: Marginal) -> FloatArray:
+    """The coefficients aₖ, shaped (order, element or 1, member or 1). NaN where the variance is not finite."""
     coefficients, _ = _expand(marginal, _SHORT_RULE)
-    if np.all(np.sum(coefficients[-2:] ** 2, axis=0) <= _SHORT_RULE_RESIDUE * np.sum(coefficients[1:] ** 2, axis=0)):
+    variance = np.sum(coefficients[1:] ** 2, axis=0)
+    residue = np.sum(coefficients[-2:] ** 2, axis=0)
+    if np.all(residue <= _SHORT_RULE_RESIDUE * variance):
         return coefficients
-    coefficients, shares = _expand(marginal, _LONG_RULE)
-    outer = shares[:_OUTER_NODES].sum(axis=0) + shares[-_OUTER_NODES:].sum(axis=0)
-    total = shares.sum(axis=0)
-    return np.where(np.isfinite(total) & (outer <= _OUTER_SHARE * total), coefficients, np.nan)
+
+    coefficients, squares = _expand(marginal, _LONG_RULE)
+    outer = squares[:_OUTER_NODES].sum(axis=0) + squares[-_OUTER_NODES:].sum(axis=0)
+    total = squares.sum(axis=0)
+    has_variance = np.isfinite(total) & (outer <= _OUTER_SHARE * total)
+    return np.where(has_variance, coefficients, np.nan)
 
 
-def _expand(marginal: Marginal, count: int) -> tuple[Array, Array]:
+def _expand(marginal: Marginal, count: int) -> tuple[FloatArray, FloatArray]:
+    """The coefficients by a rule of `count` nodes, and each node's part in the mean square about the middle node."""
     nodes, weights, basis = hermite_rule(count)
     x = np.moveaxis(marginal.from_normal(nodes[None, :, None]), 1, 0)
-    centre = x[count // 2]
-    coefficients = np.tensordot(basis * weights, x - centre, axes=1)
+    centre = x[count // 2]  # taken out, so that a large mean does not cancel in the higher terms
+    deviations = x - centre
+    coefficients = np.tensordot(basis * weights, deviations, axes=1)
     coefficients[0] += centre
-    return coefficients, weights[:, None, None] * (x - centre) ** 2
+    return coefficients, weights[:, None, None] * deviations**2
 
 
-def moments(marginal: Marginal) -> tuple[Array, Array]:
-    """The mean and sd of a flattened law, shaped (element, 1, member). NaN where the variance is not finite."""
-    zero = np.zeros((1, 1, 1))
+def moments(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
+    """The mean and sd, shaped (element or 1, 1, member or 1). NaN where the variance is not finite."""
+    three_axes = np.zeros((1, 1, 1))
     if isinstance(marginal, NormalMarginal):
-        return marginal.mu + zero, marginal.sigma + zero
+        return marginal.mu + three_axes, marginal.sigma + three_axes
     if isinstance(marginal, LogNormalMarginal):
-        mean = np.exp(marginal.mu + marginal.sigma**2 / 2) + zero
-        return mean + marginal.shift, mean * np.sqrt(np.expm1(marginal.sigma**2))
+        mean_excess = np.exp(marginal.mu + marginal.sigma**2 / 2) + three_axes
+        return mean_excess + marginal.shift, mean_excess * np.sqrt(np.expm1(marginal.sigma**2))
     coefficients = expansion(marginal)
-    return coefficients[0][:, None], np.sqrt(np.sum(coefficients[1:] ** 2, axis=0))[:, None]
+    mean = coefficients[0]
+    sd = np.sqrt(np.sum(coefficients[1:] ** 2, axis=0))
+    return mean[:, None], sd[:, None]
 
 
-def with_moments(marginal: Marginal, mean: Array, sd: Array) -> Marginal:
-    """The flattened law with other moments: of its own family where they fix one, and else shifted and stretched."""
+def with_moments(marginal: Marginal, mean: FloatArray, sd: FloatArray) -> Marginal:
+    """The marginal with other moments: of its own family where they fix one, and else shifted and stretched."""
+    of_its_family = marginal.with_moments(mean, sd)
+    if of_its_family is not None:
+        return of_its_family
     old_mean, old_sd = moments(marginal)
     stretch = np.where(old_sd > 0, sd / old_sd, 1.0)
-    return marginal.with_moments(mean, sd) or TransformedMarginal(
-        marginal, _affine, _undo_affine, (mean - old_mean * stretch, stretch)
-    )
+    shift = mean - old_mean * stretch
+    return TransformedMarginal(marginal, _affine, _undo_affine, (shift, stretch))
 
 
-def _affine(x: Array, shift: Array, stretch: Array) -> Array:
+def _affine(x: FloatArray, shift: FloatArray, stretch: FloatArray) -> FloatArray:
     return shift + stretch * x
 
 
-def _undo_affine(x: Array, shift: Array, stretch: Array) -> Array:
+def _undo_affine(x: FloatArray, shift: FloatArray, stretch: FloatArray) -> FloatArray:
     return (x - shift) / stretch

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import html
+from typing import NamedTuple
 
 import numpy as np
 
-from bayrel._dims import DRAW_DIMS
 from bayrel._distributions.base import describe_values
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Constant, Variable, is_random
@@ -14,45 +14,63 @@ from bayrel._inputs.variables import Constant, Variable, is_random
 _PAIRS_SHOWN = 10
 
 
+class Row(NamedTuple):
+    name: str
+    role: str
+    description: str
+
+
 def heading(joint: JointModel) -> str:
-    batch = ", ".join(f"{dim}: {size}" for dim, size in joint.batch.sizes.items())
     count = joint.transform.dimension
-    return f"Inputs: {count} basic variable{'s' * (count != 1)}, " + (f"batch ({batch})" if batch else "one case")
+    variables = f"{count} basic variable" + ("" if count == 1 else "s")
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in joint.batch.sizes.items())
+    batch = f"batch ({sizes})" if sizes else "one case"
+    return f"Inputs: {variables}, {batch}"
 
 
-def rows(joint: JointModel) -> list[tuple[str, str, str]]:
-    """The name, role and description of each variable and correlation."""
-    shown = [_row(name, variable) for name, variable in joint.variables.items() if not variable.hidden]
-    shown.sort(key=lambda row: row[1] != "basic")
-    pairs = [
-        (f"{first}, {second}", "correlation", f"{describe_values(values, each.batch)} ({each.kind})")
-        for each in joint.pairs
-        for first, second, values in zip(each.first[:_PAIRS_SHOWN], each.second, each.values, strict=False)
-    ][:_PAIRS_SHOWN]
-    more = sum(len(each.first) for each in joint.pairs) - len(pairs)
-    return shown + pairs + ([("…", "correlation", f"{more} more pairs")] if more else [])
-
-
-def _row(name: str, variable: Variable) -> tuple[str, str, str]:
-    elements = variable.elements
-    title = name + (f"[{', '.join(f'{dim}: {size}' for dim, size in elements.sizes.items())}]" if elements.dims else "")
-    if isinstance(variable, Constant):
-        role = "parameter" if set(variable.batch.dims) & set(DRAW_DIMS) else "constant"
-        return title, role, describe_values(np.asarray(variable.values), elements.followed_by(variable.batch))
-    return title, "basic" if is_random(variable) else "derived", str(variable.text)
+def rows(joint: JointModel) -> list[Row]:
+    """The basic variables, then the other variables, then the correlations."""
+    variables = [_variable_row(name, joint.variables[name]) for name in joint.names]
+    variables.sort(key=lambda row: row.role != "basic")
+    return variables + _correlation_rows(joint)
 
 
 def as_text(joint: JointModel) -> str:
     table = rows(joint)
-    name_width, role_width = (max(len(row[column]) for row in table) for column in (0, 1))
-    return "\n".join(
-        [heading(joint), *(f"  {name:{name_width}}  {role:{role_width}}  {text}" for name, role, text in table)]
-    )
+    name_width = max(len(row.name) for row in table)
+    role_width = max(len(row.role) for row in table)
+    lines = [f"  {row.name:{name_width}}  {row.role:{role_width}}  {row.description}" for row in table]
+    return "\n".join([heading(joint), *lines])
 
 
 def as_html(joint: JointModel) -> str:
-    cell = "<td style='text-align: left'>{}</td>"
-    body = "".join(f"<tr>{''.join(cell.format(html.escape(text)) for text in row)}</tr>" for row in rows(joint))
-    return (
-        f"<table class='tex2jax_ignore mathjax_ignore'><caption>{html.escape(heading(joint))}</caption>{body}</table>"
-    )
+    body = ""
+    for row in rows(joint):
+        cells = "".join(f"<td style='text-align: left'>{html.escape(text)}</td>" for text in row)
+        body += f"<tr>{cells}</tr>"
+    caption = f"<caption>{html.escape(heading(joint))}</caption>"
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    return f"<table class='tex2jax_ignore mathjax_ignore'>{caption}{body}</table>"
+
+
+def _variable_row(name: str, variable: Variable) -> Row:
+    elements = variable.elements
+    if elements.dims:
+        name += f"[{', '.join(f'{dim}: {size}' for dim, size in elements.sizes.items())}]"
+    if isinstance(variable, Constant):
+        role = "parameter" if variable.batch.has_draws else "constant"
+        return Row(name, role, describe_values(np.asarray(variable.values), elements.followed_by(variable.batch)))
+    return Row(name, "basic" if is_random(variable) else "derived", str(variable.text))
+
+
+def _correlation_rows(joint: JointModel) -> list[Row]:
+    shown: list[Row] = []
+    for pairs in joint.pairs:
+        room = _PAIRS_SHOWN - len(shown)
+        for first, second, values in zip(pairs.first[:room], pairs.second, pairs.values, strict=False):
+            description = f"{describe_values(values, pairs.batch)} ({pairs.kind})"
+            shown.append(Row(f"{first}, {second}", "correlation", description))
+    left_out = sum(len(pairs.first) for pairs in joint.pairs) - len(shown)
+    if left_out:
+        shown.append(Row("…", "correlation", f"{left_out} more pairs"))
+    return shown
