@@ -259,7 +259,7 @@ def _mixture_of(x: FloatArray, count: int, *, logarithmic: bool) -> Fit:
         variance = np.sum(responsibility * (y - mu) ** 2, axis=1, keepdims=True) / mass + least_variance
 
     if logarithmic:
-        log_likelihood -= y.mean()
+        log_likelihood -= float(y.mean())
     family = LogNormalMarginal if logarithmic else NormalMarginal
     components = tuple(family(mean, sd) for mean, sd in zip(mu[:, 0], np.sqrt(variance[:, 0]), strict=True))
     return Fit("mixture", MixtureMarginal(components, tuple(weight[:, 0])), log_likelihood, {"components": count})

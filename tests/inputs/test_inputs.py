@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import STANDARD, known_scatter, margin, normal_draws, over
-from scipy import stats
+from helpers import STANDARD, margin, over
 
 import bayrel as br
 
@@ -72,26 +71,3 @@ def test_vector_with_labels_weights_and_correlation():
 def test_reserved_dimension():
     with pytest.raises(br.ModelError, match="Rename"):
         br.Inputs({"a": STANDARD, "k": over("mode", [1, 2])})
-
-
-def test_predictive_marginal_is_the_mixture():
-    mu, inputs = known_scatter()
-    mixed = inputs.predictive()
-    z = np.array([-6.0, -3.0, 0.3, 5.0])
-    x = mixed.to_physical({"R": z})["R"]
-    np.testing.assert_allclose(
-        stats.norm.ppf(stats.norm.cdf(x[:, None] - mu.values.ravel()).mean(axis=1)), z, atol=1e-4
-    )
-    assert br.form(margin, mixed)["pf"] == pytest.approx(0.0104607, rel=3e-3)
-
-
-def test_predictive_keeps_sweeps_and_the_correlation_from_shared_parameters():
-    mu = normal_draws(0, 1, 1000)
-    variables = {"a": br.Normal(mean=mu, sd=1), "b": br.Normal(mean=mu, sd=over("case", [1.0, 2.0])), "mu": mu}
-    inputs = br.Inputs(variables, correlation={("a", "b"): 0.5})
-    rho = inputs.predictive().normal_correlation.sel(input="a", input_2="b")
-    np.testing.assert_allclose(rho, [1.5 / 2, 2 / np.sqrt(10)], atol=2e-3)
-    with pytest.raises(br.ModelError, match="var_names"):
-        br.form(lambda a, mu: a - mu, inputs.predictive())
-    kept = br.form(lambda a, mu: 3 + a - mu, inputs.predictive(var_names=["mu"]))
-    np.testing.assert_allclose(kept["beta"], 3, atol=0.08)

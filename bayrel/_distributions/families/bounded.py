@@ -28,10 +28,11 @@ class Exponential(Distribution):
         given = {"mean": mean, "lam": lam, "scale": scale}
         parameters = Parameters("Exponential", given, forms=[("mean",), ("lam",), ("scale",)])
         if "lam" in parameters:
-            means = 1 / parameters.positive("lam")
+            marginal = WeibullMarginal(power=1.0, scale=1 / parameters.positive("lam"))
         else:
-            means = parameters.positive("mean" if "mean" in parameters else "scale")
-        super().__init__(WeibullMarginal(power=1.0, scale=means), parameters)
+            keyword = "mean" if "mean" in parameters else "scale"
+            marginal = WeibullMarginal(power=1.0, scale=parameters.positive(keyword))
+        super().__init__(marginal, parameters)
 
 
 class Gamma(Distribution):
@@ -55,7 +56,17 @@ class Gamma(Distribution):
     """
 
     @quiet
-    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None, mu: Given = None, sigma: Given = None):
+    def __init__(
+        self,
+        *,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        alpha: Given = None,
+        beta: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
         parameters = Parameters("Gamma", given, [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")])
         if "alpha" in parameters:
@@ -87,7 +98,9 @@ class Uniform(Distribution):
     """
 
     @quiet
-    def __init__(self, *, lower: Given = None, upper: Given = None, mean: Given = None, sd: Given = None, cv: Given = None):
+    def __init__(
+        self, *, lower: Given = None, upper: Given = None, mean: Given = None, sd: Given = None, cv: Given = None
+    ):
         given = {"lower": lower, "upper": upper, "mean": mean, "sd": sd, "cv": cv}
         parameters = Parameters("Uniform", given, [("lower", "upper"), *MOMENTS])
         if "mean" in parameters:
@@ -121,7 +134,19 @@ class Beta(Distribution):
     """
 
     @quiet
-    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None, mu: Given = None, sigma: Given = None, lower: Value = 0.0, upper: Value = 1.0):
+    def __init__(
+        self,
+        *,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        alpha: Given = None,
+        beta: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+        lower: Value = 0.0,
+        upper: Value = 1.0,
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma}
         forms = [*MOMENTS, ("alpha", "beta"), ("mu", "sigma")]
         parameters = Parameters("Beta", given, forms, lower=lower, upper=upper)

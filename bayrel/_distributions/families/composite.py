@@ -71,9 +71,7 @@ def _join_base(dist: object, parameters: Parameters) -> tuple[Marginal, str]:
     """The marginal and the repr of `dist`. `parameters` is widened to the batch of both, and takes on its defect."""
     distribution = as_distribution(dist)
     if distribution is None:
-        raise ModelError(
-            f"{parameters.family} got {dist!r:.60}. Give a distribution, such as br.Normal(mean=0, sd=1)."
-        )
+        raise ModelError(f"{parameters.family} got {dist!r:.60}. Give a distribution, such as br.Normal(mean=0, sd=1).")
     base = marginal_of(distribution)
     base_repr = repr(distribution)
     batch = Dims.merge([(base_repr, base.batch), (parameters.family, parameters.batch)])

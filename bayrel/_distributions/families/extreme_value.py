@@ -64,7 +64,9 @@ class _Weibull(Distribution):
     _side: float  # see `WeibullMarginal`
 
     @quiet
-    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None):
+    def __init__(
+        self, *, mean: Given = None, sd: Given = None, cv: Given = None, alpha: Given = None, beta: Given = None
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "alpha": alpha, "beta": beta}
         parameters = Parameters(type(self).__name__, given, [*MOMENTS, ("alpha", "beta")])
         if "mean" in parameters:
@@ -137,7 +139,16 @@ class GEV(Distribution):
     """
 
     @quiet
-    def __init__(self, *, xi: Given = None, mean: Given = None, sd: Given = None, cv: Given = None, mu: Given = None, sigma: Given = None):
+    def __init__(
+        self,
+        *,
+        xi: Given = None,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "xi": xi}
         forms = [(*form, "xi") for form in [*MOMENTS, ("mu", "sigma")]]
         parameters = Parameters("GEV", given, forms)

@@ -28,7 +28,16 @@ class Normal(Distribution):
     """
 
     @quiet
-    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, mu: Given = None, sigma: Given = None, tau: Given = None):
+    def __init__(
+        self,
+        *,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+        tau: Given = None,
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "tau": tau}
         parameters = Parameters("Normal", given, [*MOMENTS, ("mu", "sigma"), ("mu", "tau")])
         if "mean" in parameters:
@@ -59,7 +68,17 @@ class LogNormal(Distribution):
     """
 
     @quiet
-    def __init__(self, *, mean: Given = None, sd: Given = None, cv: Given = None, mu: Given = None, sigma: Given = None, tau: Given = None, shift: Given = None):
+    def __init__(
+        self,
+        *,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+        tau: Given = None,
+        shift: Given = None,
+    ):
         given = {"mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "tau": tau}
         forms = [*MOMENTS, ("mu", "sigma"), ("mu", "tau")]
         parameters = Parameters("LogNormal", given, forms, shift=0 if shift is None else shift)
@@ -95,7 +114,17 @@ class StudentT(Distribution):
     """
 
     @quiet
-    def __init__(self, *, nu: Given = None, mean: Given = None, sd: Given = None, cv: Given = None, mu: Given = None, sigma: Given = None, lam: Given = None):
+    def __init__(
+        self,
+        *,
+        nu: Given = None,
+        mean: Given = None,
+        sd: Given = None,
+        cv: Given = None,
+        mu: Given = None,
+        sigma: Given = None,
+        lam: Given = None,
+    ):
         given = {"nu": nu, "mean": mean, "sd": sd, "cv": cv, "mu": mu, "sigma": sigma, "lam": lam}
         forms = [("nu", *form) for form in [*MOMENTS, ("mu", "sigma"), ("mu", "lam")]]
         parameters = Parameters("StudentT", given, forms)

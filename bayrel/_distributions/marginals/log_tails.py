@@ -70,7 +70,7 @@ def _von_mises_log_cdf(x: FloatArray, mode: FloatLike, kappa: FloatLike) -> Floa
     """The density integrated from −π, in pieces on which it is monotone."""
     trough = mode - np.copysign(np.pi, mode)
     turning_points = (np.minimum(mode, trough), np.maximum(mode, trough))
-    edges = [-np.pi, *(np.minimum(edge, x) for edge in (*turning_points, np.pi))]
+    edges: list[FloatLike] = [-np.pi, *(np.minimum(edge, x) for edge in (*turning_points, np.pi))]
     total: FloatLike = 0.0
     for start, end in itertools.pairwise(edges):
         width = end - start
