@@ -96,8 +96,8 @@ class QuantileTable:
 def _truncated(series: FloatArray) -> FloatArray | None:
     """The series without its negligible orders in z, or None if it has not converged along every axis."""
     tolerance = _ACCURACY * np.abs(series[1]).max()
-    last_terms: list[FloatLike] = [series[-2:]]  # two in z, as every other one vanishes for a symmetric variable
-    last_terms += [series.take(-1, axis) for axis in range(1, series.ndim) if series.shape[axis] > 1]
+    last_terms = [series[-2:]]  # two in z, as every other one vanishes for a symmetric variable
+    last_terms += [series.take([-1], axis) for axis in range(1, series.ndim) if series.shape[axis] > 1]
     if not all(np.abs(terms).max() < tolerance for terms in last_terms):
         return None
     largest_by_order = np.abs(series).reshape(len(series), -1).max(axis=1)
