@@ -73,9 +73,10 @@ def find_design_points(problem: Problem, *, multistart: bool = True) -> SearchRe
         if any(mode.is_jump for mode in modes):
             # A jump has no slope to follow, so every member gets its own search. The modes add what that missed.
             found, _ = _search_members(batch, found, np.flatnonzero(unsearched), multistart)
-            return warm_start_batch(batch, found, modes, defined).found
+            return warm_start_batch(batch, found, modes, defined, first_modes=False).found
 
-        warm = warm_start_batch(batch, found, modes, defined if multistart else unsearched)  # 4
+        eligible = defined if multistart else unsearched  # 4
+        warm = warm_start_batch(batch, found, modes, eligible, first_modes=len(found.points) == len(new_points))
         found = warm.found
 
         distance = found.points.distances(problem.size)  # 5

@@ -105,17 +105,20 @@ class WarmStartResult:
     needs_search: Mask
 
 
-def warm_start_batch(batch: Batch, found: SearchResult, modes: list[FailureMode], eligible: Mask) -> WarmStartResult:
-    """Solve each of the `modes` in the `eligible` members, and add the points to those `found` before."""
+def warm_start_batch(
+    batch: Batch, found: SearchResult, modes: list[FailureMode], eligible: Mask, *, first_modes: bool
+) -> WarmStartResult:
+    """Solve each of the `modes` in the `eligible` members, and add the points to those `found` before.
+
+    The `first_modes` that are found stand for the whole batch. Later ones come from unusual members.
+    """
     # A member whose own search met the surface but found no design point on it keeps that status.
     eligible = eligible & (found.status != Status.NOT_CONVERGED)
-    # At first only the representatives have points. The modes of later rounds are those of unusual members.
-    first_round = len(found.points) == sum(len(mode.points) for mode in modes)
     several_modes = len(modes) > 1
 
     state = BatchState.of(found.points, batch.problem.size)
     for mode in modes:
-        starts = select_members(batch, state, mode, eligible, everywhere=mode.common and first_round)
+        starts = select_members(batch, state, mode, eligible, everywhere=mode.common and first_modes)
         if len(starts):
             state = solve_mode(batch, state, mode, starts, may_be_captured=several_modes)
     if several_modes:
