@@ -1,28 +1,85 @@
-"""A PyMC model and its draws as reliability inputs."""
+"""A PyMC model and its draws as reliability inputs.
+
+1. Classify the model's variables: basic, parameter, or unavailable to g (`_classify_variables`).
+2. Fit marginals to the draws of any calibrated variable that is to be basic (`_fit_calibrated`).
+3. Read the distribution of every other basic variable, with its parameters from each draw (`_build_variables`).
+4. Replace names in the stated correlations by their draws (`_resolve_correlation`).
+5. Collect what the user should be told, and assemble the joint model.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayrel._bridge import basic_variables as _basics
-from bayrel._bridge.deterministics import ModelSource
-from bayrel._bridge.linear_gaussian import restated
+from bayrel._bridge.basic_variables import basic_variable
+from bayrel._bridge.deterministics import ModelSource, Scope
+from bayrel._bridge.distribution_spec import read_distribution
+from bayrel._bridge.linear_gaussian import restate_linear_pairs
 from bayrel._bridge.model_view import ModelView
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
-from bayrel._inputs import nataf as _nataf
-from bayrel._inputs.correlation import stated_pairs
+from bayrel._inputs import nataf
+from bayrel._inputs.correlation import Pairs, stated_pairs
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes, rank_scores
-from bayrel._posterior.from_draws import Fitted, fit_draws, name_list
+from bayrel._posterior.from_draws import NatafFit, fit_draws, name_list
 
-_DEPENDENT = 0.2
+# Chosen: a correlation that is left out gets a warning above this size, and above this many standard errors.
+_NOTABLE_CORRELATION = 0.2
+_STANDARD_ERRORS = 4
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """The user's `container`, or None, and the chosen group of it."""
+
+    container: Any
+    values: xr.Dataset
+    is_posterior: bool
+
+    @property
+    def is_prior(self) -> bool:
+        return self.container is not None and not self.is_posterior
+
+
+@dataclass(frozen=True)
+class _Roles:
+    """The part that each variable of the model plays.
+
+    Attributes:
+        basics: The basic variables.
+        calibrated_basics: Those of them that observations inform.
+        parameters: The variables that are fixed within a draw.
+        unavailable: By name, why a random variable is neither.
+    """
+
+    basics: list[str]
+    calibrated_basics: list[str]
+    parameters: list[str]
+    unavailable: dict[str, str]
+
+
+@dataclass(frozen=True)
+class _Built:
+    """The variables of the joint model.
+
+    Attributes:
+        variables: The basic ones first, then data and parameters.
+        pairs: The correlations that the model or the fit implies.
+        read_only: By name, why a variable cannot be assigned.
+        used_parameters: The parameters on which a distribution depends.
+    """
+
+    variables: dict[str, Variable]
+    pairs: list[Pairs]
+    read_only: dict[str, str]
+    used_parameters: list[str]
 
 
 def from_pymc(
@@ -48,49 +105,66 @@ def from_pymc(
         correlation_kind: `"pearson"`, `"spearman"`, `"kendall"` or `"normal"`.
         group: `"prior"` gives the reliability before the data.
         families: As in `from_draws`, for calibrated parameters in `var_names`.
+
+    Returns:
+        Inputs whose batch is the draws. g may also take the model's parameters, data and Deterministics by name.
+
+    Examples:
+        >>> import pymc as pm
+        >>> with pm.Model() as model:
+        ...     mu = pm.Normal("mu", 25, 5)
+        ...     R = pm.Normal("R", mu, 4, observed=[22.0, 28.0])
+        ...     S = pm.Normal("S", 10, 3)
+        >>> draws = xr.Dataset({"mu": ("draw", [25.0, 30.0])})
+        >>> br.form(lambda R, S: R - S, br.from_pymc(model, draws))["beta"].values.round(2)
+        array([3., 4.])
     """
-    check_choice("correlation_kind", correlation_kind, _nataf.KINDS)
+    check_choice("correlation_kind", correlation_kind, nataf.KINDS)
     view = ModelView(model, data)
-    draws = xr.Dataset() if idata is None else as_draws(idata, group)
-    informed = idata is not None and group != "prior"
-    if idata is not None:
-        view.check_belongs(idata, draws, same_observations=informed)
-    basics = _basic_names(view, var_names)
-    updated = view.calibrated()
-    calibrated = [name for name in basics if name in updated]
-    unavailable = _unavailable(view, draws, basics, calibrated if informed else [], idata is not None)
-    fitted = _fit(view, draws, calibrated, families) if informed and calibrated else None
-    parameters = [str(name) for name in draws.data_vars if _is_parameter(str(name), view, draws, basics, unavailable)]
+    draws = _read_draws(view, idata, group)
+    roles = _classify_variables(view, draws, var_names)
+    fit = _fit_calibrated(view, draws, roles, families)
+    built = _build_variables(view, draws.values, roles, fit, restate=correlation is None)
+    source = ModelSource(view, draws.values, roles.parameters)
+    resolved, read_by_correlation = _resolve_correlation(
+        correlation, source, Scope(dict(built.variables), roles.unavailable)
+    )
 
-    with np.errstate(all="ignore"):
-        chain, fixed = _convert(view, draws, basics, fitted, unavailable)
-        known, joined = restated(chain, set(view.observed) if correlation is None else set())
-    for (child,) in (each.second for each in joined):
-        reason = "{0!r} was computed from {1!r}, and would not follow it. Change the model or the draws instead."
-        fixed |= {parent: reason.format(child, parent) for parent in chain[child].parents}
-    used = [name for name in parameters if name in known]
-    if fitted is None or used:  # otherwise the draws are used up by the fit, and are no batch unless g asks
-        known |= {name: view.parameter(name, draws) for name in parameters if name in view.free and name not in known}
-    cautions = {} if fitted is None else _dependence(fitted, draws, [name for name in parameters if name in view.free])
-    notes = quality_notes(idata, draws, [name for name in updated if name in draws]) if informed else []
-    notes += [*(fitted.notes if fitted else []), *(cautions[name] for name in used if name in cautions)]
-    recorded = [f"No posterior was used, so {name!r} follows its prior." for name in calibrated if not informed]
-    recorded += ["The draws are from the prior, before the data."] * (idata is not None and not informed)
-    source = ModelSource(view, draws, parameters)
-    origin = Provenance((*notes, *recorded), unavailable, fixed, cautions, source, fitted and fitted.report)
-
-    ordered = {name: known[name] for name in [*basics, *known]}
-    joint = JointModel.build(ordered, [*(fitted.pairs if fitted else []), *joined], correlation_kind, origin)
-    if correlation is not None:
-        stated, named = _resolve(correlation, joint)
-        reason = (
-            "The correlation was computed from {!r}, so assigning it would have no effect. Call br.from_pymc again."
-        )
-        origin = replace(origin, read_only={**fixed, **{name: reason.format(name) for name in named}})
-        pairs = joint.stated + stated_pairs(stated, correlation_kind, {})
-        joint = JointModel.build(ordered, pairs, correlation_kind, origin)
-    warn(notes)
+    dependence = _dependence_warnings(view, draws.values, roles, fit)
+    warnings = _draw_warnings(view, draws, fit)
+    warnings += [dependence[name] for name in built.used_parameters if name in dependence]
+    provenance = Provenance(
+        notes=(*warnings, *_prior_notes(draws, roles)),
+        unavailable=roles.unavailable,
+        read_only=built.read_only | read_by_correlation,
+        warnings=dependence,
+        source=source,
+        fit=fit.report if fit else None,
+    )
+    pairs = built.pairs + stated_pairs(resolved, correlation_kind, {})
+    joint = JointModel.build(built.variables, pairs, correlation_kind, provenance)
+    warn(warnings)
     return inputs_of(joint)
+
+
+def _read_draws(view: ModelView, idata: Any, group: str) -> _Draws:
+    if idata is None:
+        return _Draws(None, xr.Dataset(), is_posterior=False)
+    draws = _Draws(idata, as_draws(idata, group), is_posterior=group != "prior")
+    view.check_belongs(idata, draws.values, same_observations=draws.is_posterior)
+    return draws
+
+
+def _classify_variables(view: ModelView, draws: _Draws, var_names: Any) -> _Roles:
+    basics = _basic_names(view, var_names)
+    calibrated = view.calibrated()
+    calibrated_basics = [name for name in basics if name in calibrated]
+    unavailable = _unavailable(view, draws, basics, fitted=calibrated_basics if draws.is_posterior else [])
+    taken = {*basics, *unavailable, *view.deterministics, *view.containers}
+    numeric = [str(name) for name, array in draws.values.data_vars.items() if array.dtype.kind in "fiub"]
+    # PyMC ends the names of transformed variables with two underscores.
+    parameters = [name for name in numeric if name not in taken and not name.endswith("__")]
+    return _Roles(basics, calibrated_basics, parameters, unavailable)
 
 
 def _basic_names(view: ModelView, var_names: Any) -> list[str]:
@@ -98,104 +172,157 @@ def _basic_names(view: ModelView, var_names: Any) -> list[str]:
     if not names:
         raise ModelError("The model has no observed variable, and none that nothing depends on. Give var_names=.")
     for name in names:
+        if name in view.deterministics:
+            parents = [each for each in view.parents([view.deterministics[name]]) if each not in view.containers]
+            raise ModelError(
+                f"{name!r} is a Deterministic. Name {', '.join(parents)} instead; g may still take {name!r}."
+            )
         if name not in view.free and name not in view.observed:
-            if name in view.deterministics:
-                parents = ", ".join(
-                    each for each in view.parents([view.deterministics[name]]) if each not in view.containers
-                )
-                raise ModelError(f"{name!r} is a Deterministic. Name {parents} instead; g may still take {name!r}.")
             raise unknown_name("The random variable", name, [*view.observed, *view.free])
     return names
 
 
-def _unavailable(
-    view: ModelView, draws: xr.Dataset, basics: list[str], fitted: list[str], has_draws: bool
-) -> dict[str, str]:
+def _unavailable(view: ModelView, draws: _Draws, basics: list[str], fitted: list[str]) -> dict[str, str]:
+    """For each random variable that can be neither basic nor a parameter, the reason and the remedy."""
     reasons = {
         name: f"{name!r} is observed but is not a basic variable. Add it to var_names." for name in view.observed
     }
     calibrated = view.calibrated()
     for name, rv in view.free.items():
-        above = [each for each in basics if each in view.upstream([rv]) and not (each in fitted and name in calibrated)]
+        upstream = view.upstream([rv])
+        # The draws of a calibrated variable still apply below one that is fitted to the same posterior.
+        above = [each for each in basics if each in upstream and not (each in fitted and name in calibrated)]
         if above:
             reasons[name] = (
                 f"{name!r} depends on the basic variable {above[0]!r}, so its draws do not apply. Add it to var_names."
             )
-        elif name not in draws and has_draws:
-            reasons[name] = f"The draws lack {name!r}. Check that they belong to this model, or add it to var_names."
-        elif name not in draws:
+        elif draws.container is None:
             reasons[name] = f"{name!r} is a parameter, and no draws were given. Give idata, or add it to var_names."
+        elif name not in draws.values:
+            reasons[name] = f"The draws lack {name!r}. Check that they belong to this model, or add it to var_names."
     return {name: reason for name, reason in reasons.items() if name not in basics}
 
 
-def _is_parameter(
-    name: str, view: ModelView, draws: xr.Dataset, basics: list[str], unavailable: Mapping[str, str]
-) -> bool:
-    taken = name in basics or name in unavailable or name in view.deterministics or name in view.containers
-    return not taken and draws[name].dtype.kind in "fiub" and not name.endswith("__")
-
-
-def _fit(view: ModelView, draws: xr.Dataset, names: list[str], families: Mapping[str, str] | None) -> Fitted:
-    for name in names:
-        if name not in draws:
+def _fit_calibrated(
+    view: ModelView, draws: _Draws, roles: _Roles, families: Mapping[str, str] | None
+) -> NatafFit | None:
+    """The distribution that the model gives a calibrated variable is only its prior, so its draws are fitted."""
+    if not draws.is_posterior or not roles.calibrated_basics:
+        return None
+    for name in roles.calibrated_basics:
+        if name not in draws.values:
             raise ModelError(f"The draws lack the calibrated {name!r}. Check that they belong to this model.")
-    return fit_draws({name: view.conformed(name, draws) for name in names}, families)
+    return fit_draws({name: view.conformed(name, draws.values) for name in roles.calibrated_basics}, families)
 
 
-def _convert(
-    view: ModelView, draws: xr.Dataset, basics: list[str], fitted: Fitted | None, unavailable: Mapping[str, str]
+def _build_variables(
+    view: ModelView, draws: xr.Dataset, roles: _Roles, fit: NatafFit | None, *, restate: bool
+) -> _Built:
+    """With `restate`, a linear Gaussian link between two observed variables becomes a correlation."""
+    with np.errstate(all="ignore"):
+        chain, read_only = _read_basic_variables(view, draws, roles, fit)
+        # Among unobserved variables a link is cause and effect, which the importance factors should show.
+        variables, restated = restate_linear_pairs(chain, view.observed if restate else ())
+    for pair in restated:
+        (child,) = pair.second
+        for parent in chain[child].parents:
+            read_only[parent] = (
+                f"{child!r} was computed from {parent!r}, and would not follow it. "
+                "Change the model or the draws instead."
+            )
+
+    used = [name for name in roles.parameters if name in variables]
+    if fit is None or used:  # otherwise the draws are used up by the fit, and are no batch unless g asks
+        for name in roles.parameters:
+            if name in view.free and name not in variables:
+                variables[name] = view.parameter(name, draws)
+    basics_first = {name: variables[name] for name in [*roles.basics, *variables]}
+    return _Built(basics_first, [*(fit.pairs if fit else []), *restated], read_only, used)
+
+
+def _read_basic_variables(
+    view: ModelView, draws: xr.Dataset, roles: _Roles, fit: NatafFit | None
 ) -> tuple[dict[str, Variable], dict[str, str]]:
     """The basic variables with the data and parameters that they need, and why the latter cannot be assigned."""
-    known: dict[str, Variable] = {name: view.data_constant(name) for name in view.containers}
-    known |= fitted.variables if fitted else {}
-    fixed = {}
-    for name in (each for each in view.model.named_vars if each in basics and each not in known):
-        spec = _basics.read_distribution(name, view)
-        view.check_new_data(name, _basics.expressions_of(spec))
-        parents = view.parents(_basics.expressions_of(spec))
-        for parent in parents:
-            if parent in unavailable:
-                raise ModelError(f"{name!r} depends on {parent!r}. {unavailable[parent]}")
-            if parent not in known:
-                known[parent] = view.parameter(parent, draws)
-        known[name] = _basics.convert(name, spec, view, known)
-        for parent in parents if isinstance(known[name], Basic) else ():
-            remedy = "Give it in data= to br.from_pymc." if parent in view.containers else "Change the draws instead."
-            fixed[parent] = (
-                f"The distribution of {name!r} was computed from {parent!r}, and would not follow it. {remedy}"
-            )
-    return known, fixed
-
-
-def _dependence(fitted: Fitted, draws: xr.Dataset, parameters: list[str]) -> dict[str, str]:
-    """A warning for each per-draw parameter whose dependence on the fitted ones the inputs leave out."""
-    cautions = {}
-    for name in parameters:
-        array = draws[name].transpose(..., *draw_dims(draws[name]))
-        if array.size % fitted.scores.shape[1]:
+    variables: dict[str, Variable] = {name: view.data_constant(name) for name in view.containers}
+    if fit:
+        variables |= fit.variables
+    read_only: dict[str, str] = {}
+    for name in view.model.named_vars:  # in the model's order, parents come first
+        if name not in roles.basics or name in variables:
             continue
-        scores = rank_scores(array.values.reshape(-1, fitted.scores.shape[1]))
-        rho = np.abs(fitted.scores @ scores.T) / scores.shape[1]
-        if rho.max() > max(_DEPENDENT, 4 / np.sqrt(effective_size(array))):
-            cautions[name] = (
-                f"{name!r} is fixed per draw, but is correlated by {rho.max():.2f} with the fitted "
-                f"{fitted.report.index[rho.max(axis=1).argmax()]!r}, and that is left out. Add it to var_names."
-            )
-    return cautions
+        spec = read_distribution(name, view)
+        view.check_new_data(name, spec.expressions_and_size)
+        parents = view.parents(spec.expressions_and_size)
+        for parent in parents:
+            if parent in roles.unavailable:
+                raise ModelError(f"{name!r} depends on {parent!r}. {roles.unavailable[parent]}")
+            if parent not in variables:
+                variables[parent] = view.parameter(parent, draws)
+        variables[name] = basic_variable(name, spec, view, variables)
+        if isinstance(variables[name], Basic):  # a Conditional does follow its parents
+            read_only |= {parent: _why_read_only(parent, name, view) for parent in parents}
+    return variables, read_only
 
 
-def _resolve(correlation: Any, joint: JointModel) -> tuple[Any, list[str]]:
-    """Names of posterior variables replaced by their draws, and those names."""
+def _why_read_only(parent: str, child: str, view: ModelView) -> str:
+    remedy = "Give it in data= to br.from_pymc." if parent in view.containers else "Change the draws instead."
+    return f"The distribution of {child!r} was computed from {parent!r}, and would not follow it. {remedy}"
+
+
+def _resolve_correlation(correlation: Any, source: ModelSource, scope: Scope) -> tuple[Any, dict[str, str]]:
+    """The correlation with names of posterior variables replaced by their draws, and why those cannot be assigned."""
     if not isinstance(correlation, Mapping):
-        return correlation, []
-    resolved, named = dict(correlation), []
+        return correlation, {}
+    resolved = dict(correlation)
+    read_only = {}
     for pair, name in correlation.items():
-        if isinstance(name, str):
-            variable = joint.with_variable("The correlation", name).variables[name]
-            if not isinstance(variable, Constant) or variable.elements.size > 1:
-                raise ModelError(
-                    f"The correlation {name!r} must be one number for each draw. Select it from the draws."
-                )
-            resolved[pair] = variable.batch.label(np.reshape(variable.values, variable.batch.shape))
-            named += [name, *variable.parents]
-    return resolved, named
+        if not isinstance(name, str):
+            continue
+        variable = source.require("The correlation", name, scope)
+        if not isinstance(variable, Constant) or variable.elements.size > 1:
+            raise ModelError(f"The correlation {name!r} must be one number for each draw. Select it from the draws.")
+        resolved[pair] = variable.batch.label(np.reshape(variable.values, variable.batch.shape))
+        for used in (name, *variable.parents):
+            read_only[used] = (
+                f"The correlation was computed from {used!r}, so assigning it would have no effect. "
+                "Call br.from_pymc again."
+            )
+    return resolved, read_only
+
+
+def _draw_warnings(view: ModelView, draws: _Draws, fit: NatafFit | None) -> list[str]:
+    """About the quality of a posterior, and of the fit to it."""
+    if not draws.is_posterior:
+        return []
+    calibrated = [name for name in view.calibrated() if name in draws.values]
+    return quality_notes(draws.container, draws.values, calibrated) + (fit.warnings if fit else [])
+
+
+def _prior_notes(draws: _Draws, roles: _Roles) -> list[str]:
+    if draws.is_posterior:
+        return []
+    notes = [f"No posterior was used, so {name!r} follows its prior." for name in roles.calibrated_basics]
+    if draws.is_prior:
+        notes.append("The draws are from the prior, before the data.")
+    return notes
+
+
+def _dependence_warnings(view: ModelView, draws: xr.Dataset, roles: _Roles, fit: NatafFit | None) -> dict[str, str]:
+    """One for each parameter whose dependence on the fitted variables the inputs leave out."""
+    if fit is None:
+        return {}
+    count = fit.scores.shape[1]
+    warnings = {}
+    for name in roles.parameters:
+        if name not in view.free or draws[name].size % count:
+            continue
+        array = draws[name].transpose(..., *draw_dims(draws[name]))
+        scores = rank_scores(array.values.reshape(-1, count))
+        rho = np.abs(fit.scores @ scores.T).max(axis=1) / count
+        if rho.max() > max(_NOTABLE_CORRELATION, _STANDARD_ERRORS / np.sqrt(effective_size(array))):
+            warnings[name] = (
+                f"{name!r} is fixed per draw, but is correlated by {rho.max():.2f} with the fitted "
+                f"{fit.report.index[rho.argmax()]!r}, and that is left out. Add it to var_names."
+            )
+    return warnings

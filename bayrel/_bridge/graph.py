@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
@@ -18,9 +17,11 @@ from pytensor.graph.traversal import io_toposort
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.shape import SpecifyShape
 
-from bayrel._types import Array
+from bayrel._types import NumericArray
 
+# A PyTensor variable. The library's own annotations are not complete enough to check against.
 Tensor: TypeAlias = Any
+BatchedFunction: TypeAlias = Callable[..., list[NumericArray]]
 
 # The C and Numba back ends take seconds to compile, and NumPy is as fast on a whole batch.
 _MODE = Mode(linker="py", optimizer=None)
@@ -38,15 +39,17 @@ def reached(expressions: Iterable[Tensor], stops: Collection[Tensor]) -> list[Te
 def stray_random(expressions: Iterable[Tensor], stops: Collection[Tensor]) -> list[Tensor]:
     """Random variables in the expressions that are none of `stops`, such as the results of `.dist`."""
     found: list[Tensor] = []
-    pending, seen = list(expressions), set(stops)
+    pending = list(expressions)
+    seen = set(stops)
     while pending:
-        each = pending.pop()
-        if each not in seen:
-            seen.add(each)
-            if is_random(each):
-                found.append(each)
-            elif each.owner is not None:
-                pending += each.owner.inputs
+        tensor = pending.pop()
+        if tensor in seen:
+            continue
+        seen.add(tensor)
+        if is_random(tensor):
+            found.append(tensor)
+        elif tensor.owner is not None:
+            pending += tensor.owner.inputs
     return found
 
 
@@ -61,55 +64,43 @@ def substitute(
     for node in io_toposort(list(replacements), list(expressions)):
         if whole or any(each in rebuilt for each in node.inputs):
             inputs = [rebuilt.get(each, each) for each in node.inputs]
+            # An assertion about a shape is dropped, as it may no longer hold.
             outputs = inputs[:1] if isinstance(node.op, SpecifyShape) else node.op.make_node(*inputs).outputs
-            rebuilt = dict(zip(node.outputs, outputs, strict=True)) | rebuilt
+            for old, new in zip(node.outputs, outputs, strict=True):
+                rebuilt.setdefault(old, new)
     return [rebuilt.get(each, each) for each in expressions]
 
 
 def placeholder(like: Tensor, shape: Sequence[int]) -> Tensor:
+    """An input that stands for `like`, with a fixed shape, and floats in double precision."""
     return pt.tensor(dtype="float64" if like.dtype.startswith("float") else like.dtype, shape=tuple(shape))
 
 
-def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Callable[..., list[Array]]:
+def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> BatchedFunction:
     """A function of arrays with one leading batch axis. Outputs have it too, with length 1 where they do not vary."""
     batched = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in inputs]
     results = vectorize_graph(list(outputs), dict(zip(inputs, batched, strict=True))) if inputs else outputs
-    return _compiled(
-        [new if new.ndim > old.ndim else new[None] for new, old in zip(results, outputs, strict=True)], batched
-    )
+    padded = [new if new.ndim > old.ndim else new[None] for new, old in zip(results, outputs, strict=True)]
+    function = pytensor.function(batched, padded, mode=_MODE, on_unused_input="ignore")
+
+    def call(*arrays: NumericArray) -> list[NumericArray]:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return function(*(np.asarray(array, dtype=each.dtype) for array, each in zip(arrays, batched, strict=True)))
+
+    return call
 
 
-def logcdf(rv: Tensor, value: Tensor) -> Tensor:
-    """PyMC 5's `pm.logcdf` passes a `name` on to a CustomDist's function, so there its private dispatcher is called."""
-    try:
-        return pm.logcdf(rv, value)
-    except TypeError:
-        from pymc.logprob.abstract import _logcdf
-
-        return _logcdf(rv.owner.op, value, *rv.owner.inputs)
-
-
-def compile_elementwise(output: Tensor, given: Sequence[Tensor]) -> Callable[..., Array]:
+def compile_elementwise(output: Tensor, given: Sequence[Tensor]) -> Callable[..., NumericArray]:
     """An expression for one value of each `given` tensor, as a function of arrays that broadcast."""
     scalars = [pt.dscalar() for _ in given]
     padded = {each: pt.atleast_Nd(scalar, n=each.ndim) for each, scalar in zip(given, scalars, strict=True)}
     function = compile_batched(substitute([output], padded), scalars)
 
-    def call(*arrays: Array) -> Array:
-        spread = np.broadcast_arrays(*arrays)
-        (values,) = function(*(each.ravel() for each in spread))
-        return np.broadcast_to(values.reshape(len(values), -1)[:, 0], spread[0].size).reshape(spread[0].shape)
-
-    return call
-
-
-def _compiled(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Callable[..., list[Array]]:
-    function = pytensor.function(list(inputs), list(outputs), mode=_MODE, on_unused_input="ignore")
-
-    def call(*arrays: Array) -> list[Array]:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            return function(*(np.asarray(array, dtype=each.dtype) for array, each in zip(arrays, inputs, strict=True)))
+    def call(*arrays: NumericArray) -> NumericArray:
+        broadcast = np.broadcast_arrays(*arrays)
+        (values,) = function(*(each.ravel() for each in broadcast))
+        flat = values.reshape(len(values), -1)[:, 0]
+        return np.broadcast_to(flat, broadcast[0].size).reshape(broadcast[0].shape)
 
     return call
 
@@ -127,8 +118,8 @@ def without_draws(expression: Tensor, stops: Collection[Tensor]) -> Tensor:
     if not stray_random([expression], stops):
         return expression
     named = reached([expression], stops)
-    holders = {each: each.type() for each in named}
-    (inferred,) = constant_fold(substitute([expression], holders), raise_not_constant=False)
+    placeholders = {each: each.type() for each in named}
+    (inferred,) = constant_fold(substitute([expression], placeholders), raise_not_constant=False)
     if not isinstance(inferred, pt.TensorVariable):
         return pt.as_tensor(inferred)
-    return substitute([inferred], {holder: each for each, holder in holders.items()})[0]
+    return substitute([inferred], {new: old for old, new in placeholders.items()})[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayrel._types import Array
+from bayrel._types import FloatArray
 
 
 def groups_of(container: Any) -> dict[str, xr.Dataset]:
@@ -19,11 +19,17 @@ def groups_of(container: Any) -> dict[str, xr.Dataset]:
     return {}
 
 
+def _is_arviz_0() -> bool:
+    import arviz
+
+    return arviz.__version__.startswith("0.")
+
+
 def with_groups(like: Any, groups: Mapping[str, xr.Dataset]) -> Any:
     """A copy of `like` with these groups put in. Anything but a container gives the installed ArviZ's kind."""
     import arviz
 
-    if isinstance(like, xr.DataTree) or not arviz.__version__.startswith("0."):
+    if isinstance(like, xr.DataTree) or not _is_arviz_0():
         tree = like.copy() if isinstance(like, xr.DataTree) else xr.DataTree()
         for name, group in groups.items():
             tree[name] = xr.DataTree(group.copy())
@@ -42,12 +48,12 @@ def diagnose(statistic: str, draws: xr.Dataset, **options: Any) -> xr.Dataset:
     return result.to_dataset() if isinstance(result, xr.DataTree) else result
 
 
-def pareto_k(log_values: Array) -> float:
+def pareto_k(log_values: FloatArray) -> float:
     """The shape of a generalised Pareto fit to the upper tail of exp(log_values)."""
     import arviz
 
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if arviz.__version__.startswith("0."):
+        if _is_arviz_0():
             return float(arviz.psislw(log_values.copy())[1])
         from arviz_stats.base import array_stats
 
