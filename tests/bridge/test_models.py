@@ -302,3 +302,9 @@ def test_sensitivities_through_a_model():
     result = br.sensitivities(lambda v, limit, w: limit - v + 0 * w, br.from_pymc(model, var_names=["u", "v"]))
     assert result["dbeta_dmean"].sel(input="u") == pytest.approx(-(0.5**0.5), rel=1e-4)
     assert list(result["constant"].values) == ["limit"]
+
+
+def test_a_deterministic_cannot_bring_back_the_draws_that_predictive_dropped():
+    inputs = br.from_pymc(site(), POSTERIOR).predictive()
+    with pytest.raises(br.ModelError, match="dropped with the draws"):
+        br.form(lambda cautious, load: cautious - load, inputs)
