@@ -3,7 +3,7 @@ theme: {name: readthedocs, highlightjs: false}
 nav:
   - Start: [index.md, methods.md, examples.md, gallery.md, migrating.md]
   - Use: [inputs.md, pymc.md, systems.md, reporting.md, site-data.md, geo-models.md, decisions.md, costly.md]
-  - Look up: [theory.md, failures.md, limits.md, performance.md, api.md, architecture.md]
+  - Look up: [theory.md, failures.md, limits.md, performance.md, api.md, architecture.md, contributing.md]
 validation: {anchors: warn}
 plugins:
   - search

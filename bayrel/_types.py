@@ -13,5 +13,3 @@ FloatLike: TypeAlias = float | FloatArray
 # Values whose type is the user's: the constants of g may be integers or booleans.
 NumericArray: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | None
-
-Array: TypeAlias = Any

@@ -43,11 +43,11 @@ class Analysis:
         joint: The inputs, with all that the functions take.
         batch: Its dimensions.
         transform: Of those variables alone that the functions use.
-        margins: The functions, ready to call, by title. The limit state's is "g".
+        limit_states: The functions, ready to call, by title. The limit state's is "g".
         problem: The limit state over the whole batch.
         discrete: The names of the discrete variables in use.
-        notes: What the user is to be warned of.
-        remarks: What is only recorded in the result.
+        warnings: What the user is to be warned of.
+        notes: What is only recorded in the result.
     """
 
     def __init__(self, g: Any, inputs: Inputs, *, also: Mapping[str, Any] | None = None, sampling: bool = False):
@@ -65,21 +65,21 @@ class Analysis:
         self.discrete = [name for name, each in self.transform.variables.items() if _is_discrete(each)]
         self._check_variables(sampling)
 
-        self.margins = {title: self._probed(each) for title, each in bound.items()}
-        self.evaluators = [each for margin in self.margins.values() for each in margin.evaluators.values()]
-        self.problem = BoundProblem(self.transform, self.margins["g"], np.arange(self.batch.size), self.call_log)
+        self.limit_states = {title: self._probed(each) for title, each in bound.items()}
+        self.evaluators = [each for bound in self.limit_states.values() for each in bound.evaluators.values()]
+        self.problem = BoundProblem(self.transform, self.limit_states["g"], np.arange(self.batch.size), self.call_log)
 
         provenance = self.joint.provenance
-        self.notes = [provenance.warnings[name] for name in self.transform.variables if name in provenance.warnings]
-        self.remarks = list(provenance.notes)
+        self.warnings = [provenance.warnings[name] for name in self.transform.variables if name in provenance.warnings]
+        self.notes = list(provenance.notes)
         for evaluator in self.evaluators:
             warnings, notes = evaluator.review(partial(self.extremes, evaluator.names))
-            self.notes += warnings
-            self.remarks += notes
+            self.warnings += warnings
+            self.notes += notes
 
     @property
     def is_system(self) -> bool:
-        return self.problem.margin.gate is not None
+        return self.problem.limit_state.gate is not None
 
     @np.errstate(all="ignore")
     def extremes(self, names: Iterable[str]) -> dict[str, FloatArray]:
@@ -111,10 +111,6 @@ class Analysis:
             for block in np.array_split(np.arange(size), math.ceil(size / block_size)):
                 parts.append(solve(self.problem if len(block) == size else self.problem.take(block)))
                 bar.advance(len(block))
-        if isinstance(parts[0], dict):
-            from bayrel._numerics.member_arrays import _join
-
-            return {name: _join([part[name] for part in parts]) for name in parts[0]}
         return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
 
     def _check_variables(self, sampling: bool) -> None:

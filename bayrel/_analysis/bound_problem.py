@@ -55,14 +55,14 @@ class BoundProblem:
 
     Attributes:
         transform: From u to x, for these members.
-        margin: From x to g.
+        limit_state: From x to g.
         members: Their indices in the whole batch.
         call_log: Of the whole batch.
         nan: The value that stands in for an undefined g.
     """
 
     transform: Transform
-    margin: BoundLimitState
+    limit_state: BoundLimitState
     members: IndexArray
     call_log: CallLog
     nan: float = np.nan
@@ -80,10 +80,12 @@ class BoundProblem:
         return self.call_log.calls[self.members]
 
     def of_component(self, name: str) -> BoundProblem:
-        return replace(self, margin=BoundLimitState({name: self.margin.evaluators[name]}))
+        return replace(self, limit_state=BoundLimitState({name: self.limit_state.evaluators[name]}))
 
     def take(self, members: IndexArray) -> BoundProblem:
-        return BoundProblem(self.transform.take(members), self.margin, self.members[members], self.call_log, self.nan)
+        return BoundProblem(
+            self.transform.take(members), self.limit_state, self.members[members], self.call_log, self.nan
+        )
 
     def features(self) -> FloatArray:
         return np.concatenate([np.zeros((0, self.size)), *self.transform.varying()], dtype=float)
@@ -111,7 +113,7 @@ class BoundProblem:
 
     def at(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
         """g at physical values shaped (element, point, member)."""
-        values, errors = self.margin(self.transform.arguments(self.margin.names, x, points))
+        values, errors = self.limit_state(self.transform.arguments(self.limit_state.names, x, points))
         self.call_log.record(self.members, points, errors)
         if not np.isnan(self.nan):
             values = np.where(np.isnan(values), self.nan, values)
@@ -119,8 +121,8 @@ class BoundProblem:
 
     def change_over(self, stencil: Mapping[str, NumericArray]) -> tuple[FloatArray, FloatArray]:
         """g at the first point of a stencil, and its change to each of the others."""
-        evaluators = list(self.margin.evaluators.values())
-        if self.margin.gate is None and len(evaluators) == 1 and evaluators[0].has_gradient:
+        evaluators = list(self.limit_state.evaluators.values())
+        if self.limit_state.gate is None and len(evaluators) == 1 and evaluators[0].has_gradient:
             return self._chain_rule(evaluators[0], stencil)
         values = self.at(stencil, self.dimension + 1)
         return values[0], values[1:] - values[0]

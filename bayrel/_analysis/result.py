@@ -35,7 +35,7 @@ def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) ->
     return {"method": method, "options": text, "versions": _VERSIONS, "warnings": "\n".join(dict.fromkeys(notes))}
 
 
-def failure_notes(status: IndexArray, batch: Dims) -> list[str]:
+def failure_warnings(status: IndexArray, batch: Dims) -> list[str]:
     """A line for each cause of failure, with where it happened and its remedy."""
     lines = []
     for code in np.flatnonzero(np.bincount(status)).tolist():
@@ -56,7 +56,7 @@ class ResultBuilder:
         self._variables: dict[str, tuple[Any, ...]] = {}
         self.coords: dict[str, Any] = {}
         self.attrs: dict[str, Any] = {}
-        self.notes = analysis.notes
+        self.warnings = analysis.warnings
 
     def add(self, name: str, array: NumericArray, *dims: str, attrs: Mapping[str, Any] | None = None) -> None:
         """`dims` name the leading axes of `array`. In the result they follow those of the batch."""
@@ -65,11 +65,11 @@ class ResultBuilder:
         shaped = members_first.reshape((*batch.shape, *array.shape[:-1]))
         self._variables[name] = ((*batch.dims, *dims), shaped, attrs)
 
-    def note_where(self, mask: Mask, text: str) -> None:
+    def warn_where(self, mask: Mask, text: str) -> None:
         """Add `text` to the warning if `mask` holds anywhere, with the places put in for {where}."""
         if mask.any():
             batch = self._analysis.batch
-            self.notes.append(text.replace("{where}", batch.locate(mask.reshape(batch.shape))))
+            self.warnings.append(text.replace("{where}", batch.locate(mask.reshape(batch.shape))))
 
     @np.errstate(all="ignore")
     def add_directions(
@@ -91,7 +91,7 @@ class ResultBuilder:
             u = whole_alpha * distances
             arrays["design_point"] = whole.stacked(whole.correlate(u))
             arrays["u"] = u
-            self.note_extrapolation(own_alpha[:, 0] * distances[0])
+            self.warn_of_extrapolation(own_alpha[:, 0] * distances[0])
         arrays["alpha"] = whole_alpha
         arrays["importance"] = slopes**2 / np.sum(slopes**2, axis=0)
         for name in [only] if only else arrays:
@@ -104,13 +104,13 @@ class ResultBuilder:
         self.add(name, self._over_all_inputs(array), "input")
         self.coords["input"] = self._analysis.joint.transform.labels
 
-    def note_extrapolation(self, u: FloatArray) -> None:
+    def warn_of_extrapolation(self, u: FloatArray) -> None:
         """Warn where hardly any of the samples behind fitted variables lie as far out as the design point u."""
         used = self._analysis.transform
         basics = {name: each for name, each in used.variables.items() if isinstance(each, Basic)}
         reach = {name: each.reach for name, each in basics.items() if each.reach < np.inf}
         if reach:
-            self.note_where(
+            self.warn_where(
                 np.linalg.norm(u[used.rows_of(reach)], axis=0) > min(reach.values()),
                 f"The design point lies far beyond the samples of {', '.join(reach)}{{where}}, so the fitted tail is "
                 "an assumption. Try other families to see how much β depends on it, or draw more samples.",
@@ -127,15 +127,15 @@ class ResultBuilder:
         self.add("status", status, attrs=flag_attrs(Status))
         self.add("n_calls", analysis.call_log.calls)
 
-        warnings = [*failure_notes(status, analysis.batch), *self.notes]
-        warnings += [each for evaluator in analysis.evaluators for each in evaluator.notes]
+        warnings = [*failure_warnings(status, analysis.batch), *self.warnings]
+        warnings += [each for evaluator in analysis.evaluators for each in evaluator.warnings]
         messages = analysis.call_log.messages
         if messages:
             self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in messages.items())
             if np.any((status == Status.RAISED) | (status == Status.TIMED_OUT)):
                 warnings.append(f"The first message from g was: {next(iter(messages))}")
 
-        attrs = provenance(self._method, self._options, [*warnings, *analysis.remarks]) | self.attrs
+        attrs = provenance(self._method, self._options, [*warnings, *analysis.notes]) | self.attrs
         dataset = xr.Dataset(self._variables | others, coords=analysis.batch.coords(self.coords), attrs=attrs)
         warn(warnings)
         return dataset

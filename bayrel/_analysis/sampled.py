@@ -86,7 +86,7 @@ def sampled_result(analysis: Analysis, method: str, options: SamplingOptions, sa
     result.add("pf_cv", estimate.cv)
     result.add("pf_upper", estimate.upper)
     if sampled.u is not None:
-        result.note_extrapolation(sampled.u)
+        result.warn_of_extrapolation(sampled.u)
     if sampled.beta_form is not None:
         result.add("beta_form", sampled.beta_form)
     if sampled.sampler_used is not None:
@@ -98,8 +98,8 @@ def sampled_result(analysis: Analysis, method: str, options: SamplingOptions, sa
     solved = estimate.status == Status.OK
     missed = solved & (estimate.cv > target)
     worst = np.max(estimate.cv, where=missed, initial=0)
-    result.note_where(missed, f"pf_cv is up to {worst:.2g}, above the target of {target:g}{{where}}. Raise max_calls.")
-    result.note_where(
+    result.warn_where(missed, f"pf_cv is up to {worst:.2g}, above the target of {target:g}{{where}}. Raise max_calls.")
+    result.warn_where(
         solved & (estimate.undefined > _NEGLIGIBLE_NAN),
         "g is NaN at some samples{where}, too few to change pf. Give nan='fail' or nan='safe' to count them.",
     )

@@ -27,7 +27,7 @@ from bayrel._inputs.correlation import Pairs, stated_pairs
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
-from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes, rank_scores
+from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_warnings, rank_scores
 from bayrel._posterior.from_draws import NatafFit, fit_draws, name_list
 
 # Chosen: a correlation that is left out gets a warning above this size, and above this many standard errors.
@@ -296,7 +296,7 @@ def _draw_warnings(view: ModelView, draws: _Draws, fit: NatafFit | None) -> list
     if not draws.is_posterior:
         return []
     calibrated = [name for name in view.calibrated() if name in draws.values]
-    return quality_notes(draws.container, draws.values, calibrated) + (fit.warnings if fit else [])
+    return quality_warnings(draws.container, draws.values, calibrated) + (fit.warnings if fit else [])
 
 
 def _prior_notes(draws: _Draws, roles: _Roles) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayrel._analysis.result import failure_notes, flag_attrs, provenance
+from bayrel._analysis.result import failure_warnings, flag_attrs, provenance
 from bayrel._decisions.root_search import Roots, find_roots
 from bayrel._decisions.trials import Trial, Trials
 from bayrel._errors import ModelError, check_number, check_probability, check_target, warn
@@ -79,7 +79,7 @@ def design(
     if solved.any():
         warnings += final.warnings()
         if sample.draws.size > 1:
-            warnings += [f"value_per_draw is NaN, {why}" for why in failure_notes(draw_roots.status, sample.layout)]
+            warnings += [f"value_per_draw is NaN, {why}" for why in failure_warnings(draw_roots.status, sample.layout)]
     warn(warnings)
     variables = {
         "value": sample.labelled(roots.value),

@@ -51,8 +51,9 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
     result = ResultBuilder(analysis, "design_points", {})
 
     def solve(problem: BoundProblem) -> _Solution:
-        beta, alpha, status, system = all_points(analysis, problem)
-        return _Solution(beta, alpha, status, _union_index(beta, alpha) if system is None else system.index())
+        points = all_points(analysis, problem)
+        union = _union_index(points.beta, points.alpha) if points.system is None else points.system.index()
+        return _Solution(points.beta, points.alpha, points.status, union)
 
     solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
     count = np.isfinite(solved.beta).sum(axis=0)
@@ -67,17 +68,39 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
     return result.finish(solved.union_index, solved.status)
 
 
-def all_points(
-    analysis: Analysis, problem: BoundProblem
-) -> tuple[FloatArray, FloatArray, IndexArray, LinearisedSystem | None]:
-    """β shaped (mode, member), α, the status, and the system if g is one that was searched through its components."""
-    if problem.margin is analysis.problem.margin and expandable(analysis):
+@dataclass(frozen=True)
+class AllPoints:
+    """The design points of some members, nearest first and padded with NaN.
+
+    Attributes:
+        beta: Shaped (mode, member).
+        alpha: Shaped (coordinate, mode, member).
+        status: Of the search.
+        system: Where g is a system that was searched through its components.
+    """
+
+    beta: FloatArray
+    alpha: FloatArray
+    status: IndexArray
+    system: LinearisedSystem | None = None
+
+    @property
+    def nearest(self) -> FloatArray:
+        return self.beta[0] * self.alpha[:, 0]
+
+    def first_order_index(self) -> FloatArray:
+        """What `br.form` gives."""
+        return self.beta[0] if self.system is None else self.system.index()
+
+
+def all_points(analysis: Analysis, problem: BoundProblem) -> AllPoints:
+    if problem.limit_state is analysis.problem.limit_state and expandable(analysis):
         system = LinearisedSystem.of(problem, partial(modes_of, search=True))
         beta, alpha = system.design_points()
-        return beta, alpha, system.status, system
+        return AllPoints(beta, alpha, system.status, system)
     found = find_design_points(problem, multistart=True)
     table = found.points.by_member(problem.size)
-    return table.beta, table.alpha, found.status, None
+    return AllPoints(table.beta, table.alpha, found.status)
 
 
 def _union_index(beta: FloatArray, alpha: FloatArray) -> FloatArray:

@@ -58,9 +58,9 @@ def add_nearest(result: ResultBuilder, nearest: NearestPoint) -> None:
     result.add_directions(nearest.beta, nearest.alpha)
     result.add("surface", nearest.kind, attrs=flag_attrs(SurfaceKind))
     result.add("n_design_points", nearest.count)
-    result.note_where(
+    result.warn_where(
         nearest.added > _MATTERS,
         f"Other design points add more than {_MATTERS:.0%} to pf{{where}}, and β counts only the nearest. "
         "Use br.reliability for the whole pf, or br.design_points to see them.",
     )
-    result.note_where(nearest.undefined < np.abs(nearest.beta), UNDEFINED_NEARER)
+    result.warn_where(nearest.undefined < np.abs(nearest.beta), UNDEFINED_NEARER)

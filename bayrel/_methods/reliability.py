@@ -82,24 +82,23 @@ def _search_and_sample(
         beta = np.full((1, searched.size), np.nan)
         checked = checked_estimate(filled, beta, np.full((searched.dimension, *beta.shape), np.nan), rule, rng)
         return Sampled(checked.estimate, beta_form=beta[0], sampler_used=checked.sampler_used)
-    beta, alpha, _, system = all_points(analysis, searched)
-    checked = checked_estimate(filled, beta, alpha, rule, rng)
-    beta_form = beta[0] if system is None else system.index()
-    return Sampled(checked.estimate, beta_form=beta_form, u=beta[0] * alpha[:, 0], sampler_used=checked.sampler_used)
+    points = all_points(analysis, searched)
+    checked = checked_estimate(filled, points.beta, points.alpha, rule, rng)
+    return Sampled(checked.estimate, points.first_order_index(), points.nearest, checked.sampler_used)
 
 
 def _given_survival(analysis: Analysis, problem: BoundProblem, options: SamplingOptions) -> Sampled:
     """P(g ≤ 0 | h > 0) = P(g ≤ 0 and h > 0)/P(h > 0)."""
 
     def probability(g: BoundLimitState | None, cv_share: float, max_calls: float) -> Sampled:
-        event = SurvivalEvent({}, h=analysis.margins["survived"], g=g)
-        searched = replace(problem, margin=event)
-        filled = replace(problem, margin=replace(event, nan=options.nan_as))
+        event = SurvivalEvent({}, h=analysis.limit_states["survived"], g=g)
+        searched = replace(problem, limit_state=event)
+        filled = replace(problem, limit_state=replace(event, nan=options.nan_as))
         rule = StoppingRule(cv_share * options.rule.target_cv, max_calls)
         return _search_and_sample(analysis, searched, filled, rule, options.rng)
 
     survival = probability(None, _SURVIVAL_SHARE, options.rule.max_calls / 2).estimate
-    joint = probability(problem.margin, _JOINT_SHARE, options.rule.max_calls)
+    joint = probability(problem.limit_state, _JOINT_SHARE, options.rule.max_calls)
     known = np.isin(survival.status, (Status.OK, Status.NO_SAFE_REGION))
     log_survival = np.where(known, survival.log_pf, np.nan)
 

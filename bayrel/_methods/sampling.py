@@ -41,17 +41,17 @@ def _guided(sampler: _Guided, g: Any, inputs: Inputs, options: SamplingOptions, 
     analysis = Analysis(g, inputs)
 
     def solve(problem: BoundProblem) -> Sampled:
-        beta, alpha, status, system = all_points(analysis, problem)
-        estimate = Estimate.missing(status)
+        points = all_points(analysis, problem)
+        estimate = Estimate.missing(points.status)
         filled = options.filled(problem)
-        found = np.flatnonzero(status == Status.OK)
+        found = np.flatnonzero(points.status == Status.OK)
         if len(found):
-            modes = Modes.of(beta[:, found], alpha[..., found])
+            modes = Modes.of(points.beta[:, found], points.alpha[..., found])
             estimate.put(found, sampler(filled.take(found), modes, options.rule, options.rng))
-        rest = np.flatnonzero(status != Status.OK)
+        rest = np.flatnonzero(points.status != Status.OK)
         if len(rest):
             estimate.put(rest, driver.monte_carlo(filled.take(rest), options.rule, options.rng))
-        return Sampled(estimate, beta_form=beta[0] if system is None else system.index(), u=beta[0] * alpha[:, 0])
+        return Sampled(estimate, beta_form=points.first_order_index(), u=points.nearest)
 
     sampled = analysis.run(
         solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis), most_members=GUIDED_MEMBERS_A_BLOCK

@@ -89,7 +89,7 @@ def _finish(result: ResultBuilder, point: NearestPoint, correction: Correction) 
     result.add("form_is_enough", enough.astype(np.int8))
     if correction.branch is not None:
         result.add("branch", correction.branch, attrs=flag_attrs(Branch))
-    result.note_where(correction.fits_poorly, MISFIT)
+    result.warn_where(correction.fits_poorly, MISFIT)
     add_nearest(result, point)
     return result.finish(correction.index, np.where(found, correction.status, point.status))
 

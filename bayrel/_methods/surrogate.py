@@ -24,8 +24,7 @@ from bayrel._limit_states.gaussian_process import Domain, GaussianProcess, Surro
 from bayrel._limit_states.limit_state import options_of
 from bayrel._progress import progress
 from bayrel._solvers.design_point.batch import find_design_points
-from bayrel._solvers.design_point.points import DesignPoints
-from bayrel._solvers.design_point.warm_start import RELEVANT_GAP
+from bayrel._solvers.design_point.points import RELEVANT_GAP, DesignPoints
 from bayrel._solvers.problem import dot, norm, unit, wide_gradient
 from bayrel._types import FloatArray, FloatLike, Seed
 
@@ -105,7 +104,7 @@ def surrogate(
         errors = training.check(check_calls)
 
     warnings = _accuracy_warnings(errors, tolerance) + training.undefined_warnings()
-    warn([*analysis.notes, *analysis.evaluators[0].notes, *warnings])
+    warn([*analysis.warnings, *analysis.evaluators[0].warnings, *warnings])
     return Surrogate(training.process, training.domain, n_calls=training.calls, errors=errors, warnings=warnings)
 
 
@@ -242,8 +241,8 @@ class _Training:
     def _surrogate_problem(self) -> BoundProblem:
         """The problem with the surrogate for g. It has its own log, so that its calls do not count."""
         evaluator = Evaluator(options_of(Surrogate(self.process, self.domain)), self._names)
-        margin = BoundLimitState({"g": evaluator})
-        return replace(self._analysis.problem, margin=margin, call_log=CallLog(self._analysis.batch.size))
+        stand_in = BoundLimitState({"g": evaluator})
+        return replace(self._analysis.problem, limit_state=stand_in, call_log=CallLog(self._analysis.batch.size))
 
 
 def _at_radius(points: DesignPoints, radius: FloatLike) -> DesignPoints:

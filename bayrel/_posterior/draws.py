@@ -60,7 +60,7 @@ def effective_size(draws: xr.DataArray) -> float:
     return float(np.fmin(count, diagnose("ess", draws.to_dataset(name="x"))["x"].min()))
 
 
-def quality_notes(container: Any, draws: xr.Dataset, names: Iterable[str]) -> list[str]:
+def quality_warnings(container: Any, draws: xr.Dataset, names: Iterable[str]) -> list[str]:
     """Warnings about the divergences that `container` records, and about the R-hat of the named draws."""
     return _divergence_warnings(container) + _rhat_warnings(draws, names)
 

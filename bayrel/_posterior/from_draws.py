@@ -25,7 +25,7 @@ from bayrel._inputs.correlation import Pairs, matrix_pairs
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
-from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_notes
+from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_warnings
 from bayrel._types import FloatArray
 
 # Chosen: the fewest draws, and distinct values among them, to which a continuous distribution is fitted.
@@ -104,7 +104,7 @@ def from_draws(
         if name not in dataset:
             raise unknown_name("The variable", name, dataset.data_vars)
     fit = fit_draws({name: dataset[name] for name in names}, families)
-    warnings = quality_notes(draws, dataset, names) if group == "posterior" else []
+    warnings = quality_warnings(draws, dataset, names) if group == "posterior" else []
     warnings += fit.warnings
     joint = JointModel.build(fit.variables, fit.pairs, "normal", Provenance(notes=tuple(warnings), fit=fit.report))
     warn(warnings)

@@ -2,8 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import over
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import bayrel as br

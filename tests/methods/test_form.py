@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard, standard_vector
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from reference_cases import CASES
 from shared_files import load_problem, problem_names
 

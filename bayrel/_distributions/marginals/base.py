@@ -6,7 +6,7 @@ To add a distribution:
    and `to_normal`. `LogNormalMarginal` in `closed_form.py` is an example. Moments, Nataf correlations, truncation,
    batches and every method of analysis follow from those two.
 2. For users, add a class to `_distributions/families/` that checks their keywords and builds the marginal, as
-   `Exponential` does. Export it from that package and from `bayrel/__init__.py`, and list it in the manual.
+   `Exponential` does. Export it from that package and from `bayrel/__init__.pyi`, and list it in the manual.
 3. If PyMC has the distribution, add it to the table in `_bridge/families.py`.
 4. Add it to the lists at the top of `tests/distributions/test_families.py`, which test both tails.
 """

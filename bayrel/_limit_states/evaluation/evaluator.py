@@ -48,7 +48,7 @@ class Evaluator:
     Attributes:
         names: The inputs that g takes.
         title: What messages call g.
-        notes: The warnings so far, for the analysis to show.
+        warnings: Those so far, for the analysis to show.
         vectorized: Whether g takes arrays. None until `probe` has found out.
         on_progress: Called after each point or job.
     """
@@ -56,7 +56,7 @@ class Evaluator:
     def __init__(self, options: CallOptions, names: Sequence[str], title: str = "g"):
         self.names = tuple(names)
         self.title = title
-        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.vectorized = options.vectorized
         self.review = options.review
         self.has_gradient = options.gradient is not None
@@ -66,7 +66,7 @@ class Evaluator:
         self._may_change_arguments = True
         self._cache = None
         if options.cache is not None:
-            self._cache = Cache(options.cache, fingerprint(options.function, options.version, self.notes))
+            self._cache = Cache(options.cache, fingerprint(options.function, options.version, self.warnings))
 
     def __call__(self, arguments: Arguments) -> Evaluation:
         """g at each point, and a `CallError` for each point that raised."""
@@ -112,7 +112,7 @@ class Evaluator:
 
     def _run(self, jobs: Sequence[Arguments]) -> Finished:
         evaluate = partial(call_vectorized, self._g) if self.vectorized else partial(call_pointwise, self._g.at_point)
-        return map_jobs(evaluate, jobs, self._options.executor, self._options.timeout, self.notes)
+        return map_jobs(evaluate, jobs, self._options.executor, self._options.timeout, self.warnings)
 
     def probe(self, arguments: Arguments) -> FloatArray:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the single values."""
@@ -151,7 +151,7 @@ class Evaluator:
 
     def _go_pointwise(self, reason: str) -> None:
         self.vectorized = False
-        self.notes.append(
+        self.warnings.append(
             f"{self.title} {reason}, so it is called point by point, which is slow. Write it with NumPy's elementwise "
             "functions (np.exp, np.where, np.maximum), or wrap it in br.LimitState(g, vectorized=False)."
         )

@@ -60,9 +60,9 @@ class LinearisedSystem:
         cls, problem: BoundProblem, solve: Callable[[BoundProblem], Component], *, joint: bool = True
     ) -> LinearisedSystem:
         """Without `joint`, step 3 is left out, and the cut sets keep their components' own planes."""
-        gate = problem.margin.gate
+        gate = problem.limit_state.gate
         assert gate is not None
-        components = {name: solve(problem.of_component(name)) for name in problem.margin.evaluators}
+        components = {name: solve(problem.of_component(name)) for name in problem.limit_state.evaluators}
         of_all_modes = _expand(gate, {name: each.modes for name, each in components.items()})
         cut_sets = []
         for modes in of_all_modes or _expand(gate, dict.fromkeys(components, range(1))):
@@ -126,13 +126,13 @@ class LinearisedSystem:
 
 def expandable(analysis: Analysis) -> bool:
     """Whether g is a system with few enough cut sets."""
-    gate = analysis.problem.margin.gate
+    gate = analysis.problem.limit_state.gate
     return gate is not None and gate.cut_sets() is not None
 
 
 def numbers_a_member(analysis: Analysis) -> int:
     """The floats that a member needs: a Hessian, the planes of the cut sets, and the probabilities of their pairs."""
-    gate = analysis.problem.margin.gate
+    gate = analysis.problem.limit_state.gate
     n = analysis.transform.dimension
     cut_sets = (gate and gate.cut_sets()) or []
     return n * n + n * sum(map(len, cut_sets)) + len(cut_sets) ** 2

@@ -76,7 +76,7 @@ def solve_system(
         return _solution(problem, LinearisedSystem.of(problem, solve, joint=joint), formula)
 
     solved = analysis.run(solve_block, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
-    names = list(analysis.problem.margin.evaluators)
+    names = list(analysis.problem.limit_state.evaluators)
     if joint:
         result.add_directions(solved.nearest_beta, solved.nearest_alpha)
         result.add_directions(None, solved.component_alpha, "component", prefix="component_", only="alpha")
@@ -174,10 +174,10 @@ def _add_variables(result: ResultBuilder, solved: _Solution, names: list[str]) -
 
 def _add_warnings(result: ResultBuilder, solved: _Solution, names: list[str]) -> None:
     for name, beta in zip(names, solved.component_beta, strict=True):
-        result.note_where(
+        result.warn_where(
             np.isnan(beta) & (solved.status == Status.OK),
             f"g of the component {name!r} was not seen to change sign{{where}}, and is taken never to. Check it.",
         )
-    result.note_where(solved.warnings.modes_left_out, LEFT_OUT)
-    result.note_where(solved.warnings.undefined_nearer, UNDEFINED_NEARER)
-    result.note_where(solved.warnings.fits_poorly, MISFIT)
+    result.warn_where(solved.warnings.modes_left_out, LEFT_OUT)
+    result.warn_where(solved.warnings.undefined_nearer, UNDEFINED_NEARER)
+    result.warn_where(solved.warnings.fits_poorly, MISFIT)

@@ -15,7 +15,7 @@ from bayrel._errors import check_target, warn
 from bayrel._inputs import display
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.arviz_compat import groups_of
-from bayrel._posterior.draws import as_draws, quality_notes
+from bayrel._posterior.draws import as_draws, quality_warnings
 from bayrel._reporting.arguments import as_result, check_inputs, check_source
 from bayrel._reporting.html.figures import beta_figures, diagnostic_figures, shows_sources
 from bayrel._reporting.html.verdicts import verdicts
@@ -147,7 +147,7 @@ def _earlier_warnings(result: xr.Dataset, idata: Any, group: str) -> list[str]:
     warnings = [line for line in result.attrs.get("warnings", "").splitlines() if line]
     if idata is not None and group == "posterior":
         posterior = as_draws(idata)
-        warnings += quality_notes(idata, posterior, map(str, posterior.data_vars))
+        warnings += quality_warnings(idata, posterior, map(str, posterior.data_vars))
     return warnings
 
 

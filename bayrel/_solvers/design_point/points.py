@@ -155,7 +155,3 @@ class DesignPoints(MemberArrays):
         alpha[:, cell] = self.alpha.take(kept, axis=1)
         kind[cell] = self.kind[kept]
         return PointsByMember(beta.reshape(modes, size), alpha.reshape(-1, modes, size), kind.reshape(modes, size))
-
-    def padded(self, size: int, slots: int | None = None) -> tuple[FloatArray, FloatArray, IndexArray]:
-        table = self.by_member(size, slots)
-        return table.beta, table.alpha, table.kind

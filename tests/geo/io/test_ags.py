@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from helpers import quietly
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from shared_files import shared_file
 from site_files import ENCODINGS, ENDS, HEAD, VALUES, ags_text
 

@@ -6,8 +6,7 @@ import zipfile
 import pandas as pd
 import pytest
 from helpers import quietly
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from site_files import HEAD, ags_text
 
 import bayrel as br

@@ -6,8 +6,7 @@ import io
 import numpy as np
 import pytest
 from helpers import quietly
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from shared_files import shared_file
 from site_files import ENCODINGS, ENDS, VALUES
 

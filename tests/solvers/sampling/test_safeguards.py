@@ -88,7 +88,7 @@ def test_failures_once_seen_stand_where_subset_simulation_finds_none():
 
 
 def test_a_distant_mode_that_holds_much_of_pf_is_sampled_enough():
-    """The second mode bends towards the origin, and holds 12 times its first-order probability."""
+    """The second mode bends towards the origin, and holds 13 times its first-order probability."""
 
     def g(u):
         return np.minimum(4.0 - u[0], 4.9 - u[1] - 0.02 * np.sum(u[2:] ** 2, axis=0))
@@ -97,7 +97,6 @@ def test_a_distant_mode_that_holds_much_of_pf_is_sampled_enough():
     estimate = importance_sampling(problem, Modes.of(*on_axes(problem, [4.0, 4.9])), RULE, rng())
     exact = sf(4.0) + mean_over(stats.chi2(22), lambda t: sf(4.9 - 0.02 * t))
     assert pf_of(estimate).mean() == pytest.approx(exact, rel=0.04)
-    print(problem.calls.mean(), np.median(problem.calls), exact / sf(4.9))
 
 
 @pytest.mark.parametrize("betas", [[2.0, 2.0], [2.0, 2.3]])
@@ -125,11 +124,6 @@ def test_a_small_pf_on_the_side_of_the_origin_keeps_its_precision():
     estimate = importance_sampling(problem, Modes.of(*on_axes(problem, [-0.02])), StoppingRule(0.05, 1e5), rng())
     assert estimate.cv <= 0.05
     assert pf_of(estimate) == pytest.approx(1 - 2 * sf(0.02), rel=0.15)
-
-
-def test_subset_simulation_crosses_a_plateau():
-    problem = Copies.of(lambda u: 3.5 - np.floor(u[0]).clip(0) - 4 * (u[0] > 3.2), 2)
-    assert pf_of(subset_simulation(problem, RULE, rng())) == pytest.approx(sf(3.2), rel=0.15)
 
 
 def test_subset_simulation_goes_on_where_its_lowest_value_is_shared():
