@@ -1,15 +1,23 @@
 """The error and the warning that bayrel raises, and helpers for wording them."""
 
 import difflib
+import functools
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 _PACKAGE = str(Path(__file__).parent)
 _NAMES_SHOWN = 30
 _LOOKS_LIKE_PF = 0.1
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class ModelError(ValueError):
@@ -22,6 +30,10 @@ class ReliabilityWarning(UserWarning):
 
 def warn(lines: Iterable[str]) -> None:
     """Give all `lines` as one warning, attributed to the first caller outside bayrel."""
+    collected = _COLLECTED.get()
+    if collected is not None:
+        collected.extend(lines)
+        return
     message = "\n".join(dict.fromkeys(lines))
     if not message:
         return
@@ -31,6 +43,30 @@ def warn(lines: Iterable[str]) -> None:
         level += 1
         frame = frame.f_back
     warnings.warn(message, ReliabilityWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Within this, `warn` adds its lines to a list and shows nothing. Unlike a warnings filter, it suits threads."""
+    lines: list[str] = []
+    token = _COLLECTED.set(lines)
+    try:
+        yield lines
+    finally:
+        _COLLECTED.reset(token)
+
+
+def with_one_warning(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A decorator that joins all the warnings of a call into one."""
+
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        with collected_warnings() as lines:
+            returned = function(*args, **kwargs)
+        warn(lines)
+        return returned
+
+    return call
 
 
 def unknown_name(what: str, name: object, known: Iterable[object]) -> ModelError:

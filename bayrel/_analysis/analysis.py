@@ -81,6 +81,10 @@ class Analysis:
     def is_system(self) -> bool:
         return self.problem.limit_state.gate is not None
 
+    @property
+    def is_costly(self) -> bool:
+        return any(evaluator.is_costly for evaluator in self.evaluators)
+
     @np.errstate(all="ignore")
     def extremes(self, names: Iterable[str]) -> dict[str, FloatArray]:
         """The least and greatest value over the batch, with all normal scores at −2 and at 2."""

@@ -10,13 +10,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayrel._bridge.basic_variables import basic_variable
+from bayrel._bridge.density.calibration import ModelCalibration
 from bayrel._bridge.deterministics import ModelSource, Scope
 from bayrel._bridge.distribution_spec import read_distribution
 from bayrel._bridge.linear_gaussian import restate_linear_pairs
@@ -124,27 +126,48 @@ def from_pymc(
     draws = _read_draws(view, idata, group)
     roles = _classify_variables(view, draws, var_names)
     fit = _fit_calibrated(view, draws, roles, families)
-    built = _build_variables(view, draws.values, roles, fit, restate=correlation is None)
-    source = ModelSource(view, draws.values, roles.parameters)
-    resolved, read_by_correlation = _resolve_correlation(
-        correlation, source, Scope(dict(built.variables), roles.unavailable)
+    assemble = partial(_assemble, view, roles, fit, correlation, correlation_kind)
+    joint, used_parameters = assemble(draws.values)
+    calibration = ModelCalibration(
+        model=model,
+        data=view.old_data,
+        draws=draws.values,
+        is_posterior=draws.is_posterior,
+        basics=roles.basics,
+        fitted=roles.calibrated_basics if fit else [],
+        correlation=correlation,
+        assemble=lambda other_draws: assemble(other_draws)[0],
     )
 
     dependence = _dependence_warnings(view, draws.values, roles, fit)
     warnings = _draw_warnings(view, draws, fit)
-    warnings += [dependence[name] for name in built.used_parameters if name in dependence]
-    provenance = Provenance(
+    warnings += [dependence[name] for name in used_parameters if name in dependence]
+    provenance = replace(
+        joint.provenance,
         notes=(*warnings, *_prior_notes(draws, roles)),
+        warnings=dependence,
+        calibration=None if idata is None else calibration,
+    )
+    warn(warnings)
+    return inputs_of(replace(joint, provenance=provenance))
+
+
+def _assemble(
+    view: ModelView, roles: _Roles, fit: NatafFit | None, correlation: Any, correlation_kind: str, draws: xr.Dataset
+) -> tuple[JointModel, list[str]]:
+    """The joint model over some draws, and the parameters on which its distributions depend."""
+    built = _build_variables(view, draws, roles, fit, restate=correlation is None)
+    source = ModelSource(view, draws, roles.parameters)
+    scope = Scope(dict(built.variables), roles.unavailable)
+    resolved, read_by_correlation = _resolve_correlation(correlation, source, scope)
+    provenance = Provenance(
         unavailable=roles.unavailable,
         read_only=built.read_only | read_by_correlation,
-        warnings=dependence,
         source=source,
         fit=fit.report if fit else None,
     )
     pairs = built.pairs + stated_pairs(resolved, correlation_kind, {})
-    joint = JointModel.build(built.variables, pairs, correlation_kind, provenance)
-    warn(warnings)
-    return inputs_of(joint)
+    return JointModel.build(built.variables, pairs, correlation_kind, provenance), built.used_parameters
 
 
 def _read_draws(view: ModelView, idata: Any, group: str) -> _Draws:

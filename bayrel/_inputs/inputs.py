@@ -87,7 +87,7 @@ class Inputs:
         for name in variables:
             if name in read_only:
                 raise ModelError(read_only[name])
-        return inputs_of(self._joint.changed(_expand_all(variables)))
+        return inputs_of(self._joint.assigned(_expand_all(variables)))
 
     def predictive(self, *, var_names: Sequence[str] = ()) -> Inputs:
         """The draws collapsed into one Nataf model, whose marginals are the mixtures over draws.
@@ -220,4 +220,4 @@ def _without_draws(joint: JointModel, kept: Mapping[str, Variable]) -> Provenanc
                 f"{name!r} differs by draw, and was dropped with the draws. "
                 f"Keep it with inputs.predictive(var_names=[{name!r}])."
             )
-    return replace(provenance, unavailable=unavailable)
+    return replace(provenance, calibration=None, unavailable=unavailable)

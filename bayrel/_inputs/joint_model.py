@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from bayrel._dims import Dims
+from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, unknown_name
+from bayrel._inputs.calibration import Calibration
 from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Variable, is_random
+from bayrel._types import FloatArray
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,10 @@ _RESERVED_DIMS = {
     "input", "input_2", "mode", "mode_2", "component", "component_2", "direction", "constant",
     "beta", "pf", "u", "alpha", "status", "surface",
 }  # fmt: skip
+
+
+# From a joint model, the variables to add to it or replace.
+Edit = Callable[["JointModel"], Mapping[str, Variable]]
 
 
 class Source(Protocol):
@@ -53,6 +59,9 @@ class Provenance:
         warnings: By name, the warning for an analysis that uses the variable.
         source: Supplies parameters and Deterministics on demand.
         fit: The quality of the marginals that were fitted to draws.
+        calibration: The model behind the draws.
+        edits: The changes made since, which other draws of that model need too.
+        tied_to_draws: The variables that an edit computed from these very draws, so that they cannot follow others.
     """
 
     notes: tuple[str, ...] = ()
@@ -61,6 +70,9 @@ class Provenance:
     warnings: Mapping[str, str] = field(default_factory=dict)
     source: Source | None = None
     fit: pd.DataFrame | None = None
+    calibration: Calibration | None = None
+    edits: tuple[Edit, ...] = ()
+    tied_to_draws: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +127,41 @@ class JointModel:
         variables = {**self.variables, **changes}
         return JointModel.build(variables, self.stated, self.correlation_kind, self.provenance, solved)
 
+    def assigned(self, variables: Mapping[str, Variable]) -> JointModel:
+        """A copy with the user's variables, which are remembered for `redrawn`."""
+        tied = {name for name, each in variables.items() if _runs_over_draws(each)}
+        for name, each in _parents_first({**self.variables, **variables}).items():
+            if name in variables and tied.intersection(each.parents):
+                tied.add(name)
+        free = {name: each for name, each in variables.items() if name not in tied}
+        still_tied = self.provenance.tied_to_draws.difference(variables)
+        return self.changed(variables).remembering(lambda joint: free, still_tied | tied)
+
+    def edited(self, name: str, edit: Callable[[JointModel], Variable], given: Dims) -> JointModel:
+        """A copy in which a variable is computed anew from the model, and from values over the dimensions `given`."""
+        joint = self.changed({name: edit(self)})
+        tied = self.provenance.tied_to_draws
+        if name in tied or set(given.dims) & set(DRAW_DIMS):
+            return joint.remembering(lambda joint: {}, tied | {name})
+        return joint.remembering(lambda joint: {name: edit(joint)}, tied)
+
+    def remembering(self, edit: Edit, tied_to_draws: frozenset[str]) -> JointModel:
+        """A copy whose provenance records an edit that was made."""
+        provenance = self.provenance
+        if provenance.calibration is None:
+            return self
+        return replace(
+            self, provenance=replace(provenance, edits=(*provenance.edits, edit), tied_to_draws=tied_to_draws)
+        )
+
+    def redrawn(self, values: Mapping[str, FloatArray]) -> JointModel:
+        """The same inputs over other values of the model's parameters, without the edits that are tied to the draws."""
+        assert self.provenance.calibration is not None
+        joint = self.provenance.calibration.redrawn(values)
+        for edit in self.provenance.edits:
+            joint = joint.changed(edit(joint))
+        return joint
+
     def with_variable(self, what: str, name: str) -> JointModel:
         """This model, with `name` added from its source if need be. `what` introduces the name in an error."""
         if name in self.variables:
@@ -144,6 +191,13 @@ class JointModel:
         """All that g may take: `names`, and what the source can add."""
         source = self.provenance.source
         return list(dict.fromkeys([*self.names, *(source.offered if source else ())]))
+
+
+def _runs_over_draws(variable: Variable) -> bool:
+    dims = set(variable.batch.dims)
+    if isinstance(variable, Basic) and variable.correlation is not None:
+        dims.update(variable.correlation.batch.dims)
+    return not dims.isdisjoint(DRAW_DIMS)
 
 
 def _parents_first(variables: Mapping[str, Variable]) -> dict[str, Variable]:

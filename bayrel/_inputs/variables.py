@@ -122,6 +122,8 @@ class Derived(Variable):
     """`function(*parents)`, with every array shaped (*elements, point or 1, member or 1)."""
 
     function: Callable[..., NumericArray]
+    # Optional: from ∂g/∂(this variable) and the parents, ∂g/∂(parent) for each parent, or None for one that is fixed.
+    pull_back: Callable[..., tuple[FloatArray | None, ...]] | None = None
 
 
 class Entry:

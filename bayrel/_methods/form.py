@@ -10,23 +10,30 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import UNDEFINED_NEARER
 from bayrel._analysis.result import ResultBuilder, flag_attrs
+from bayrel._errors import with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.system import modes_of, solve_system
 from bayrel._solvers.design_point.batch import find_design_points
 from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.design_point.points import SurfaceKind
+from bayrel._tail.refine import refined
 
 # Other modes matter when they add this share to pf.
 _MATTERS = 0.1
 
 
-def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = True) -> xr.Dataset:
+@with_one_warning
+def form(
+    g: Any, inputs: Inputs, *, search: bool = True, refine_tail: bool | None = None, progressbar: bool = True
+) -> xr.Dataset:
     """The Hasofer–Lind index β, the signed distance to the nearest design point, for every member of the batch.
 
     Args:
         g: A function whose arguments name inputs, a `LimitState` or a system. Failure is g ≤ 0.
         inputs: The joint distribution.
         search: Look for every mode. False saves calls of a costly g, but the point found may not be the nearest.
+        refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
+            settle it and g is cheap. It needs inputs from `from_pymc`.
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
@@ -41,6 +48,12 @@ def form(g: Any, inputs: Inputs, *, search: bool = True, progressbar: bool = Tru
         2.0
     """
     analysis = Analysis(g, inputs)
+    result = _solve(analysis, search, progressbar)
+    again = partial(form, g, search=search, refine_tail=False, progressbar=False)
+    return refined(result, analysis, again, refine_tail)
+
+
+def _solve(analysis: Analysis, search: bool, progressbar: bool) -> xr.Dataset:
     result = ResultBuilder(analysis, "form", {"search": search})
     if analysis.is_system:
         return solve_system(analysis, result, partial(modes_of, search=search), progressbar=progressbar)

@@ -1,6 +1,7 @@
 """The analysis that chooses its method and checks itself, with conditioning on survival."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,24 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
 from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOptions, sampled_result
 from bayrel._analysis.survival import SurvivalEvent
+from bayrel._errors import with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
 from bayrel._methods.system import numbers_a_member
 from bayrel._solvers.sampling.driver import Estimate, StoppingRule
 from bayrel._solvers.sampling.fallback import checked_estimate
 from bayrel._solvers.status import Status
+from bayrel._tail.refine import refined
 from bayrel._types import FloatArray, Seed
 
 # The shares of target_cv for P(failure and survival) and for P(survival). Their squares sum to less than 1.
 _JOINT_SHARE = 0.9
 _SURVIVAL_SHARE = 0.4
+# In the posterior's tail the errors of thousands of points average out, so each may be this rough.
+_TAIL_CV = 0.15
 
 
+@with_one_warning
 def reliability(
     g: Any,
     inputs: Inputs,
@@ -33,6 +39,7 @@ def reliability(
     survived: Any = None,
     nan: str | None = None,
     random_seed: Seed = None,
+    refine_tail: bool | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
     """pf with its error, by whichever method suits each member of the batch. This is the call to use by default.
@@ -48,6 +55,8 @@ def reliability(
         survived: A limit state h of the same inputs that is known to have been positive, as under a proof load.
         nan: `"fail"` or `"safe"`: what a point counts as where g is NaN or raises. By default it gives a status.
         random_seed: The seed. The result's `options` attribute records it.
+        refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
+            settle it and g is cheap. It needs inputs from `from_pymc`.
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
@@ -62,9 +71,24 @@ def reliability(
     """
     options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
     analysis = Analysis(g, inputs, also=None if survived is None else {"survived": survived}, sampling=True)
+    result = _solve(analysis, options, progressbar)
+    again = partial(
+        reliability,
+        g,
+        target_cv=max(target_cv, _TAIL_CV),
+        max_calls=max_calls,
+        survived=survived,
+        nan=nan,
+        random_seed=options.rng,
+        refine_tail=False,
+        progressbar=False,
+    )
+    return refined(result, analysis, again, refine_tail)
 
+
+def _solve(analysis: Analysis, options: SamplingOptions, progressbar: bool) -> xr.Dataset:
     def solve(problem: BoundProblem) -> Sampled:
-        if survived is None:
+        if "survived" not in analysis.limit_states:
             return _search_and_sample(analysis, problem, options.filled(problem), options.rule, options.rng)
         return _given_survival(analysis, problem, options)
 

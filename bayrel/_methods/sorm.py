@@ -11,7 +11,7 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import MISFIT
 from bayrel._analysis.result import ResultBuilder, flag_attrs
-from bayrel._errors import ModelError, check_choice
+from bayrel._errors import ModelError, check_choice, with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
@@ -22,6 +22,7 @@ from bayrel._solvers.second_order.correction import METHODS, Correction, correct
 from bayrel._solvers.second_order.formulas import FORMULAS, form_is_enough
 from bayrel._solvers.second_order.zhao_ono import Branch
 from bayrel._solvers.status import Status
+from bayrel._tail.refine import refined
 
 
 @dataclass
@@ -30,6 +31,7 @@ class _Solution(MemberArrays):
     second_order: Correction
 
 
+@with_one_warning
 def sorm(
     g: Any,
     inputs: Inputs,
@@ -37,6 +39,7 @@ def sorm(
     method: str = "paraboloid",
     form: xr.Dataset | None = None,
     search: bool = True,
+    refine_tail: bool | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
     """The generalised index −Φ⁻¹(pf), with pf corrected for the curvature at the nearest design point.
@@ -47,6 +50,8 @@ def sorm(
         method: `"paraboloid"` (its exact probability), `"breitung"`, `"hohenbichler"`, `"tvedt"` or `"zhao-ono"`.
         form: An earlier result of `form` for the same g and inputs, so that the search is not repeated.
         search: As in `form`.
+        refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
+            settle it and g is cheap. It needs inputs from `from_pymc`.
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
@@ -62,6 +67,12 @@ def sorm(
     """
     check_choice("method", method, METHODS)
     analysis = Analysis(g, inputs)
+    result = _solve(analysis, method, form, search, progressbar)
+    again = partial(sorm, g, method=method, search=search, refine_tail=False, progressbar=False)
+    return refined(result, analysis, again, refine_tail)
+
+
+def _solve(analysis: Analysis, method: str, form: xr.Dataset | None, search: bool, progressbar: bool) -> xr.Dataset:
     result = ResultBuilder(analysis, "sorm", {"method": method, "search": search})
     if analysis.is_system:
         if form is not None:

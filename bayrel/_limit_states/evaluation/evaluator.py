@@ -1,25 +1,18 @@
 """A limit state evaluated at many points, in whichever way it can be called.
 
-A cheap g is called directly: once for all points if it takes arrays, and otherwise point by point. A costly g, which
-has a cache, an executor or a timeout, goes through these steps:
-
-1. Look the points up in the cache.
-2. Split the missing ones into jobs, and run them on the executor.
-3. Store each job's values as it finishes, so that an interrupted run can resume.
+A cheap g is called directly: once for all points if it takes arrays, and otherwise point by point. A g that has
+a cache, an executor or a timeout goes through `CostlyCalls`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayrel._errors import ModelError
-from bayrel._limit_states.evaluation.cache import Cache
 from bayrel._limit_states.evaluation.calling import (
     Arguments,
     ByName,
-    CallError,
     Evaluation,
     as_values,
     call_pointwise,
@@ -28,8 +21,7 @@ from bayrel._limit_states.evaluation.calling import (
     count_points,
     describe,
 )
-from bayrel._limit_states.evaluation.executors import Finished, map_jobs
-from bayrel._limit_states.evaluation.fingerprint import fingerprint
+from bayrel._limit_states.evaluation.costly import CostlyCalls
 from bayrel._limit_states.limit_state import CallOptions, Signature
 from bayrel._types import FloatArray, IndexArray
 
@@ -38,8 +30,6 @@ from bayrel._types import FloatArray, IndexArray
 _SHARE_OF_LARGEST = 1e-6
 _SHARE_OF_OWN = 1e-3
 _ROUNDING = 1e-12
-# Chosen: a costly g that takes arrays gets the points of one step in at most this many jobs.
-_MOST_VECTORIZED_JOBS = 32
 
 
 class Evaluator:
@@ -64,14 +54,17 @@ class Evaluator:
         self._options = options
         self._g = ByName(options.function, options.signature.positional)
         self._may_change_arguments = True
-        self._cache = None
-        if options.cache is not None:
-            self._cache = Cache(options.cache, fingerprint(options.function, options.version, self.warnings))
+        self._costly = CostlyCalls(options, self._g, self.warnings) if options.is_costly else None
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether calls of g are too dear to spend on checks and refinements that the user did not ask for."""
+        return self._options.is_costly or self._options.vectorized is False
 
     def __call__(self, arguments: Arguments) -> Evaluation:
         """g at each point, and a `CallError` for each point that raised."""
-        if self._options.is_costly:
-            return self._evaluate_costly(arguments)
+        if self._costly is not None:
+            return self._costly.evaluate(arguments, bool(self.vectorized), self.on_progress)
         if self.vectorized:
             return call_vectorized(self._g, arguments, copy=self._may_change_arguments)
         return call_pointwise(self._at_point, arguments, self.on_progress)
@@ -84,35 +77,6 @@ class Evaluator:
                 raise
             # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
             return self._g.at_point({name: np.array(value)[..., None] for name, value in arguments.items()})
-
-    def _evaluate_costly(self, arguments: Arguments) -> Evaluation:
-        values = np.full(count_points(arguments), np.nan)
-        missing: IndexArray = np.arange(len(values))
-        first_equal = missing
-        if self._cache is not None:
-            keys = self._cache.keys(arguments)
-            missing, first_equal = self._cache.fill(keys, values)
-
-        errors: dict[int, CallError] = {}
-        groups = self._split_into_jobs(missing)
-        for position, finished in self._run([copy_points(arguments, group) for group in groups]):
-            group = groups[position]
-            values[group] = finished.values
-            errors |= {int(group[index]): error for index, error in finished.errors.items()}
-            if self._cache is not None:
-                self._cache.store([(keys[index], values[index]) for index in group if index not in errors])
-            self.on_progress()
-
-        errors = {index: errors[first] for index, first in enumerate(first_equal.tolist()) if first in errors}
-        return Evaluation(values[first_equal], errors)
-
-    def _split_into_jobs(self, points: IndexArray) -> list[IndexArray]:
-        jobs = min(len(points), _MOST_VECTORIZED_JOBS) if self.vectorized else len(points)
-        return np.array_split(points, jobs) if jobs else []
-
-    def _run(self, jobs: Sequence[Arguments]) -> Finished:
-        evaluate = partial(call_vectorized, self._g) if self.vectorized else partial(call_pointwise, self._g.at_point)
-        return map_jobs(evaluate, jobs, self._options.executor, self._options.timeout, self.warnings)
 
     def probe(self, arguments: Arguments) -> FloatArray:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the single values."""

@@ -1,6 +1,7 @@
 """Inputs in which a variable stands for its spatial average."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from bayrel._distributions.marginals.tabulated import TabulatedMarginal
 from bayrel._distributions.moments import moments, with_moments
 from bayrel._errors import ModelError, warn
 from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
+from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Basic
+from bayrel._types import FloatArray
 from bayrel.geo._spatial.autocorrelation import Lengths, variance_reduction
 
 
@@ -36,8 +39,16 @@ def averaged(
         >>> round(float(br.form(lambda su: su - 35, along_a_pile)["beta"]), 2)
         3.54
     """
-    variable = variable_to_average(inputs, name)
+    variable_to_average(inputs, name)
     factor_dims, factor = unlabel("The variance reduction", variance_reduction(size, scale, kernel=kernel, nu=nu))
+    average = partial(_average, name=name, factor=factor, factor_dims=factor_dims)
+    return inputs_of(joint_of(inputs).edited(name, average, factor_dims))
+
+
+@np.errstate(all="ignore")
+def _average(joint: JointModel, *, name: str, factor: FloatArray, factor_dims: Dims) -> Basic:
+    """The variable with its variance times `factor`."""
+    variable = joint.basic(name)
     batch = Dims.merge([(repr(name), variable.batch), ("size or scale", factor_dims)])
     at_point = variable.flattened(batch).marginal
     mean, sd = moments(at_point)
@@ -48,8 +59,7 @@ def averaged(
     flat_shape = (variable.elements.size, 1, batch.size)
     shape = variable.elements.followed_by(batch).shape
     marginal = reduced.map(lambda array: np.broadcast_to(array, flat_shape).reshape(shape))
-    average = replace(variable, marginal=marginal, batch=batch, text=f"the spatial average of {variable.text}")
-    return inputs_of(joint_of(inputs).changed({name: average}))
+    return replace(variable, marginal=marginal, batch=batch, text=f"the spatial average of {variable.text}")
 
 
 def variable_to_average(inputs: Inputs, name: str) -> Basic:

@@ -1,0 +1,1 @@
+"""The log density of a PyMC model, for values beyond its draws."""

@@ -1,0 +1,1 @@
+"""The predictive pf of a result, refined by sampling the tail of its posterior."""
