@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +12,14 @@ from bayrel._inputs.joint_model import JointModel
 from bayrel._limit_states.evaluation.evaluator import Evaluator
 from bayrel._limit_states.limit_state import LimitState, options_of
 from bayrel._limit_states.systems import System, structure_of
+
+
+def bind_all(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str, BoundLimitState], JointModel]:
+    """All the functions of one analysis by their titles, ready to call, and `joint` with all that they take."""
+    bound = {}
+    for title, function in functions.items():
+        bound[title], joint = bind(function, title, joint)
+    return bound, joint
 
 
 def bind(g: Any, title: str, joint: JointModel) -> tuple[BoundLimitState, JointModel]:
