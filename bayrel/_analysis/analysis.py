@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayrel._analysis.binding import bind
+from bayrel._analysis.binding import bind_all
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
 from bayrel._analysis.call_log import CallLog
 from bayrel._errors import ModelError
@@ -54,10 +54,7 @@ class Analysis:
         if not isinstance(inputs, Inputs):
             swapped = " The limit state comes first." if isinstance(g, Inputs) else ""
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
-        self.joint = joint_of(inputs)
-        bound = {}
-        for title, function in {"g": g, **(also or {})}.items():
-            bound[title], self.joint = bind(function, title, self.joint)
+        bound, self.joint = bind_all({"g": g, **(also or {})}, joint_of(inputs))
 
         self.batch = self.joint.batch
         self.call_log = CallLog(self.batch.size)
