@@ -16,7 +16,8 @@ from bayrel._dims import Dims, unlabel
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs import nataf
 from bayrel._inputs.copula import Copula
-from bayrel._inputs.variables import Basic, Variable, is_random
+from bayrel._inputs.pairs import copula as stated_copula
+from bayrel._inputs.variables import Basic, Coupled, Variable, is_random
 from bayrel._types import FloatArray, Mask
 
 # A matrix may miss symmetry, and ones on its diagonal, by this much rounding.
@@ -35,6 +36,14 @@ class Pairs:
     values: FloatArray
     batch: Dims
     kind: str
+
+
+@dataclass(frozen=True)
+class CopulaPair(Pairs):
+    """One pair with Kendall's τ and a copula other than the Gaussian. `nu` runs over the batch."""
+
+    family: str
+    nu: FloatArray | None
 
 
 def stated_pairs(correlation: object, kind: str, variables: Mapping[str, Variable]) -> list[Pairs]:
@@ -62,10 +71,11 @@ def matrix_pairs(labels: list[str], matrix: FloatArray, batch: Dims, kind: str) 
 
 def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: Dims) -> Copula | None:
     """The Gaussian copula that gives the variables these correlations. `variables` are flattened over `batch`."""
+    pairs = [each for each in pairs if not _is_coupled(each, variables)]
     if not pairs:
         return None
-    name_of = {label: name for name, each in variables.items() if is_random(each) for label in each.labels(name)}
-    _check_labels(pairs, name_of, variables)
+    check_labels(pairs, variables)
+    name_of = _names_by_label(variables)
     basics = {name: each for name, each in variables.items() if isinstance(each, Basic)}
 
     in_normal_space = []
@@ -82,6 +92,18 @@ def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: D
         return Copula.of(np.array(list(row_of.values())), matrix)
     except np.linalg.LinAlgError:
         raise _not_positive_definite(list(row_of), matrix, batch) from None
+
+
+def _is_coupled(pair: Pairs, variables: Mapping[str, Variable]) -> bool:
+    """Whether the pair's dependence is in the variables themselves, as that of a `CopulaPair` must be by now."""
+    if not isinstance(pair, CopulaPair):
+        return False
+    assert any(isinstance(variables[name], Coupled) for name in pair.first + pair.second)
+    return True
+
+
+def _names_by_label(variables: Mapping[str, Variable]) -> dict[str, str]:
+    return {label: name for name, each in variables.items() if is_random(each) for label in each.labels(name)}
 
 
 def _read_correlation(correlation: object, kind: str) -> list[Pairs]:
@@ -113,12 +135,23 @@ def _read_pair(key: object, value: object, kind: str) -> Pairs:
     if not (isinstance(key, tuple) and len(key) == 2):
         raise ModelError(f"The correlation has the key {key!r}. Give pairs of names, as in {{('R', 'S'): 0.3}}.")
     first, second = key
+    if isinstance(value, stated_copula.Copula):
+        return _read_copula(first, second, value)
     batch, values = unlabel(f"The correlation of {first!r} and {second!r}", value)
     return Pairs([first], [second], values[None], batch, kind)
 
 
-def _check_labels(pairs: list[Pairs], name_of: Mapping[str, str], variables: Mapping[str, Variable]) -> None:
+def _read_copula(first: str, second: str, copula: stated_copula.Copula) -> Pairs:
+    parameters = stated_copula.checked_parameters(copula, f"The copula of {first!r} and {second!r}")
+    tau = parameters["tau"][None]
+    if copula.family == "gaussian":
+        return Pairs([first], [second], tau, parameters.batch, "kendall")
+    return CopulaPair([first], [second], tau, parameters.batch, "kendall", copula.family, parameters.values.get("nu"))
+
+
+def check_labels(pairs: list[Pairs], variables: Mapping[str, Variable]) -> None:
     """Each pair must join two different basic variables, and be given once."""
+    name_of = _names_by_label(variables)
     seen: set[frozenset[str]] = set()
     for each in pairs:
         for first, second in zip(each.first, each.second, strict=True):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayrel._distributions.base import describe_values
+from bayrel._inputs.correlation import CopulaPair
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Constant, Variable, is_random
 
@@ -69,6 +70,9 @@ def _correlation_rows(joint: JointModel) -> list[Row]:
         room = _PAIRS_SHOWN - len(shown)
         for first, second, values in zip(pairs.first[:room], pairs.second, pairs.values, strict=False):
             description = f"{describe_values(values, pairs.batch)} ({pairs.kind})"
+            if isinstance(pairs, CopulaPair):
+                description += f", {pairs.family} copula"
+                description += "" if pairs.nu is None else f" with nu={describe_values(pairs.nu, pairs.batch)}"
             shown.append(Row(f"{first}, {second}", "correlation", description))
     left_out = sum(len(pairs.first) for pairs in joint.pairs) - len(shown)
     if left_out:

@@ -16,7 +16,8 @@ from bayrel._errors import ModelError, check_choice, check_count
 from bayrel._inputs import display, labelled_points, nataf
 from bayrel._inputs.correlation import stated_pairs
 from bayrel._inputs.joint_model import JointModel, Provenance
-from bayrel._inputs.predictive import mix
+from bayrel._inputs.pairs.coupling import score_correlations
+from bayrel._inputs.predictive import kept_copulas, mix
 from bayrel._inputs.variables import Constant, Variable, expand
 from bayrel._types import Seed
 
@@ -25,9 +26,10 @@ class Inputs:
     """Basic variables, constants and correlations: a Nataf model for every member of a batch. It is immutable.
 
     Args:
-        variables: By name, a distribution (ours, or a frozen one from `scipy.stats`), a `Vector`, or a number or
+        variables: By name, a distribution (ours, or one from `scipy.stats`), a `Vector`, or a number or
             DataArray for a constant. The dimensions of all DataArrays broadcast by name and make up the batch.
         correlation: `{(name, name): value}`, or a square DataFrame. An element of a vector is named as `"x[0]"`.
+            A value is a number, a DataArray or a `Copula`.
         correlation_kind: `"pearson"`, `"spearman"`, `"kendall"`, or `"normal"` for that of the normal scores.
 
     Examples:
@@ -68,6 +70,9 @@ class Inputs:
         matrix = np.tile(np.eye(len(labels)), (batch.size, 1, 1))
         if copula is not None:
             matrix[:, copula.rows[:, None], copula.rows] = copula.matrix.transpose(2, 0, 1)
+        for (first, second), value in score_correlations(self._joint.transform).items():
+            matrix[:, first, second] = value
+            matrix[:, second, first] = value
         square = matrix.reshape(*batch.shape, len(labels), len(labels))
         result = xr.DataArray(square, dims=(*batch.dims, "input", "input_2"), coords=batch.coords())
         return result.assign_coords(input=labels, input_2=labels).rename("normal_correlation")
@@ -93,6 +98,7 @@ class Inputs:
         """The draws collapsed into one Nataf model, whose marginals are the mixtures over draws.
 
         The marginals are exact. Their dependence, which shared parameters add to, is taken as a Gaussian copula.
+        A pair with another copula keeps it, and is refused if it differs by draw.
 
         Args:
             var_names: Per-draw parameters that g takes. They become basic variables. The others are dropped.
@@ -109,8 +115,10 @@ class Inputs:
             joint = joint.with_variable("The parameter", name)
         if not joint.batch.has_draws:
             return self
+        copulas = kept_copulas(joint.variables, joint.pairs)
         with np.errstate(all="ignore"):
             variables, pairs = mix(joint.variables, joint.transform, joint.batch, promoted)
+        pairs += copulas
         provenance = _without_draws(joint, kept=variables)
         return inputs_of(JointModel.build(variables, pairs, joint.correlation_kind, provenance))
 

@@ -26,7 +26,7 @@ from bayrel._distributions.marginals.tabulated import REACH, TabulatedMarginal, 
 from bayrel._distributions.moments import hermite_rule
 from bayrel._errors import ModelError
 from bayrel._inputs.copula import Copula
-from bayrel._inputs.correlation import Pairs, matrix_pairs
+from bayrel._inputs.correlation import CopulaPair, Pairs, matrix_pairs
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Conditional, Constant, Variable
 from bayrel._numerics import normal
@@ -75,6 +75,19 @@ def mix(
 
     pairs = _mixed_pairs(random, transform, cases)
     return kept, [pairs] if pairs.first else []
+
+
+def kept_copulas(variables: Mapping[str, Variable], pairs: list[Pairs]) -> list[Pairs]:
+    """The pairs with a copula other than the Gaussian. A mixture of those over draws would be of no known family."""
+    copulas: list[Pairs] = [each for each in pairs if isinstance(each, CopulaPair)]
+    for pair in copulas:
+        first, second = pair.first + pair.second
+        if any(batch.has_draws for batch in (pair.batch, variables[first].batch, variables[second].batch)):
+            raise ModelError(
+                f"{first!r} and {second!r} have a copula and differ by draw, which no Nataf model holds. "
+                "Run the analysis on these inputs, and use br.predictive(result)."
+            )
+    return copulas
 
 
 def _check_mixable(name: str, variable: Variable) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from bayrel._dims import Dims, first_where, unlabel
 from bayrel._distributions.base import as_distribution, marginal_of
 from bayrel._distributions.marginals.base import ArrayMap, Marginal
+from bayrel._distributions.pair_copulas import CoupledMarginal
 from bayrel._errors import ModelError
 from bayrel._types import FloatArray, NumericArray
 
@@ -108,6 +109,23 @@ class Conditional(Variable):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Coupled(Conditional):
+    """The later variable of a pair with a copula, as a transform holds it. Its one parent is the earlier.
+
+    Attributes:
+        link: Its distribution given that parent.
+        alone: The variable with its own marginal.
+    """
+
+    link: CoupledMarginal
+    alone: Basic
+
+    def map(self, change: ArrayMap) -> Self:
+        link = self.link.map(change)
+        return self._with(link=link, make_marginal=link.given, alone=self.alone.map(change))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Constant(Variable):
     """A value that is fixed within a member of the batch."""
 
@@ -144,7 +162,10 @@ def expand(name: str, value: object) -> Mapping[str, Variable]:
         return {name: value}
     if isinstance(value, Entry):
         return value._expand(name)  # noqa: SLF001 (a hook for subclasses, hidden from users)
-    distribution = as_distribution(value)
+    try:
+        distribution = as_distribution(value)
+    except ModelError as error:
+        raise ModelError(f"{name!r}: {error}") from None
     if distribution is None:
         return {name: constant(name, value)}
     labelled = marginal_of(distribution)

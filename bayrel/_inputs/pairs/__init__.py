@@ -1,0 +1,1 @@
+"""Pairs of variables that are joined by a copula of their own."""
