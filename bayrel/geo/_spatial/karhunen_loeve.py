@@ -76,13 +76,22 @@ class Expansion:
 
     def scores(self, terms: FloatArray, scale: FloatArray, observed_scores: FloatArray | None) -> FloatArray:
         """z, along the first axis. `terms` and `observed_scores` have the two axes of `scale` after their own."""
-        position = (2 * np.log(scale) - self.log_scale_range.sum()) / (np.ptp(self.log_scale_range) or 1.0)
-        polynomials = np.moveaxis(chebvander(position, len(self.shapes) - 1), -1, 0)[:, None]
+        polynomials = self._polynomials(scale)
         summed_axes = ([0, 2], [0, 1])
         z = np.tensordot(self.shapes, polynomials * terms, axes=summed_axes)
         if observed_scores is None:
             return z
         return z + np.tensordot(self.kriging_weights, polynomials * observed_scores, axes=summed_axes)
+
+    def pull_back(self, by_score: FloatArray, scale: FloatArray) -> FloatArray:
+        """∂g/∂ξ = (√C·B)ᵀ·∂g/∂z."""
+        by_degree = np.tensordot(self.shapes, by_score, axes=(1, 0))
+        return np.sum(self._polynomials(scale) * by_degree, axis=0)
+
+    def _polynomials(self, scale: FloatArray) -> FloatArray:
+        """Shaped (degree, 1, *scale.shape)."""
+        position = (2 * np.log(scale) - self.log_scale_range.sum()) / (np.ptp(self.log_scale_range) or 1.0)
+        return np.moveaxis(chebvander(position, len(self.shapes) - 1), -1, 0)[:, None]
 
 
 def karhunen_loeve(field: GaussianField, scales: FloatArray, terms: int | None) -> Expansion:

@@ -1,6 +1,6 @@
 """A random field as a vector input: a standard normal field, mapped to the marginal at each point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayrel._dims import Dims, unlabel
 from bayrel._distributions.base import as_distribution, marginal_of
+from bayrel._distributions.marginals.base import Marginal
 from bayrel._distributions.marginals.closed_form import NormalMarginal
 from bayrel._errors import ModelError, check_positive
 from bayrel._inputs.variables import Basic, Constant, Derived, Entry, Variable
@@ -17,6 +18,8 @@ from bayrel.geo._spatial.karhunen_loeve import GaussianField, karhunen_loeve
 
 # A chosen limit: the expansion takes the eigenvectors of several dense matrices of this order.
 _MAX_POINTS = 2000
+# The step in a normal score over which the slope of the marginal is taken, as in the solvers' differences.
+_SCORE_STEP = 1e-6
 
 
 class RandomField(Entry):
@@ -87,17 +90,39 @@ class RandomField(Entry):
         for index, array in enumerate(labelled.marginal.arrays()):
             parents[f"{name}: parameter {index}"] = Constant(values=array, batch=labelled.batch, hidden=True)
 
-        def values_at_points(terms: FloatArray, scale: FloatArray, *parameters: FloatArray) -> FloatArray:
-            remaining = iter(parameters)  # those of the present members, in the order of `arrays`
-            marginal = labelled.marginal.map(lambda _: next(remaining))
-            observed_scores = None
-            if len(self._observed_values):
-                observed_scores = marginal.to_normal(self._observed_values[:, None, None])
-            return marginal.from_normal(self._expansion.scores(terms, scale, observed_scores))
-
-        point_dims = Dims({f"{name}_point": self._expansion.point_count})
-        field = Derived(function=values_at_points, parents=tuple(parents), elements=point_dims, text=self._text)
+        field = Derived(
+            function=self._values,
+            pull_back=self._pull_back,
+            parents=tuple(parents),
+            elements=Dims({f"{name}_point": self._expansion.point_count}),
+            text=self._text,
+        )
         return {**parents, name: field}
+
+    def _values(self, terms: FloatArray, scale: FloatArray, *parameters: FloatArray) -> FloatArray:
+        marginal = self._marginal_with(parameters)
+        return marginal.from_normal(self._scores(marginal, terms, scale))
+
+    def _pull_back(
+        self, by_value: FloatArray, terms: FloatArray, scale: FloatArray, *parameters: FloatArray
+    ) -> tuple[FloatArray | None, ...]:
+        """∂g/∂(terms) from ∂g/∂(values). The other parents are fixed."""
+        marginal = self._marginal_with(parameters)
+        z = self._scores(marginal, terms, scale)
+        x = marginal.from_normal(z)
+        dx_dz = (marginal.step(z, x, _SCORE_STEP) - x) / _SCORE_STEP
+        return self._expansion.pull_back(by_value * dx_dz, scale), None, *(None for _ in parameters)
+
+    def _marginal_with(self, parameters: Iterable[FloatArray]) -> Marginal:
+        """The marginal of the present members, whose `parameters` come in the order of `Marginal.arrays`."""
+        remaining = iter(parameters)
+        return marginal_of(self._distribution).marginal.map(lambda _: next(remaining))
+
+    def _scores(self, marginal: Marginal, terms: FloatArray, scale: FloatArray) -> FloatArray:
+        observed_scores = None
+        if len(self._observed_values):
+            observed_scores = marginal.to_normal(self._observed_values[:, None, None])
+        return self._expansion.scores(terms, scale, observed_scores)
 
     def _check_marginal(self, name: str) -> None:
         labelled = marginal_of(self._distribution)

@@ -6,6 +6,7 @@ from helpers import over
 
 import bayrel as br
 from bayrel import geo
+from bayrel._inputs.inputs import joint_of
 
 
 @pytest.mark.parametrize("kernel", ["exponential", "squared_exponential"])
@@ -45,3 +46,23 @@ def test_differences_in_a_field_keep_their_short_waves():
 def test_a_field_refuses_arguments_in_another_layout(options):
     with pytest.raises(br.ModelError, match=next(iter(options))):
         geo.RandomField(br.Normal(mean=50, sd=10), **{"points": np.arange(9), "scale": 1, **options})
+
+
+@pytest.mark.parametrize("scale", [2.0, over("draw", [0.7, 2.0, 5.0])])
+@pytest.mark.parametrize("observed", [None, ([2.2, 7.1], [35, 60])])
+def test_the_pull_back_of_a_field_agrees_with_differences(scale, observed):
+    marginal = br.Gamma(mean=over("draw", [40.0, 50.0, 60.0]), cv=0.3)
+    field = geo.RandomField(marginal, np.linspace(0, 10, 12), scale=scale, terms=9, observed=observed)
+    transform = joint_of(br.Inputs({"su": field})).transform
+    derived = transform.variables["su"]
+    rng = np.random.default_rng(1)
+    z = rng.standard_normal((9, 2, 3))
+    weights = rng.standard_normal((12, 2, 3))
+
+    x = transform.physical(z)
+    by_term, *fixed = derived.pull_back(weights, *(transform.shaped(name, x) for name in derived.parents))
+
+    steps = 1e-5 * np.eye(9)[..., None, None]
+    changes = [transform.physical(z + step)["su"] - transform.physical(z - step)["su"] for step in steps]
+    np.testing.assert_allclose(by_term, np.sum(weights * changes, axis=1) / 2e-5, rtol=1e-4, atol=1e-4)
+    assert fixed == [None] * (len(derived.parents) - 1)
