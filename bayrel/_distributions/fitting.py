@@ -56,16 +56,17 @@ _TABLE_SCORES = np.linspace(-REACH - 1, REACH + 1, 261)
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted marginal. `log_likelihood` is the mean over the samples, and `parameters` are those shown to users."""
+    """A fitted marginal. `log_likelihood` is the mean over the samples, and users see the last two fields."""
 
     family: str
     marginal: Marginal
     log_likelihood: float
     parameters: dict[str, float]
+    remark: str = ""
 
     def __str__(self) -> str:
         shown = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
-        return f"{self.family}({shown})"
+        return f"{self.family}({shown}){self.remark}"
 
 
 def fit_marginal(x: FloatArray, effective: float, family: str | None) -> Fit:
@@ -103,10 +104,10 @@ def _best_family(x: FloatArray, effective: float) -> Fit:
     if statistic * effective / len(x) < _LOOKS_NORMAL:
         return usual
     fits = [fit(x) for family, fit in FITTERS.items() if admits(family, x)]
-    return _best_by_bic([*fits, _mixture(x, effective)], effective)
+    return best_by_bic([*fits, _mixture(x, effective)], effective)
 
 
-def _best_by_bic(fits: Iterable[Fit], effective: float) -> Fit:
+def best_by_bic(fits: Iterable[Fit], effective: float) -> Fit:
     finite = [fit for fit in fits if np.isfinite(fit.log_likelihood)]
     return max(finite, key=lambda fit: _bic_score(fit, effective))
 
@@ -231,7 +232,7 @@ def _mixture(x: FloatArray, effective: float) -> Fit:
             fits.append(larger)
             if not improves:
                 break
-    return _best_by_bic(fits, effective)
+    return best_by_bic(fits, effective)
 
 
 def _mixture_of(x: FloatArray, count: int, *, logarithmic: bool) -> Fit:

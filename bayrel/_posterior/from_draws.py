@@ -17,7 +17,8 @@ import xarray as xr
 from scipy import special
 
 from bayrel._dims import Dims
-from bayrel._distributions.fitting import FAMILY_NAMES, admits, fit_marginal
+from bayrel._distributions.fitting import FAMILY_NAMES, admits
+from bayrel._distributions.fitting_bounded import Support, fit_within
 from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._distributions.marginals.pymc_only import StackedMarginal
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
@@ -26,7 +27,7 @@ from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_warnings
-from bayrel._types import FloatArray
+from bayrel._types import FloatArray, FloatLike
 
 # Chosen: the fewest draws, and distinct values among them, to which a continuous distribution is fitted.
 _FEWEST_DRAWS = 30
@@ -47,6 +48,9 @@ _PERFECT_CORRELATION = 1 - 1e-9
 _SINGULAR_EIGENVALUE = 1e-10
 _NOTABLE_WEIGHT = 0.01
 _NAMES_SHOWN = 8
+
+# The lower and the upper end of a range: numbers, or arrays over the elements.
+Bounds = tuple[FloatLike, FloatLike]
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,17 @@ def name_list(names: Any) -> list[str]:
     return list(dict.fromkeys(getattr(each, "name", each) for each in listed))
 
 
-def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] | None) -> NatafFit:
-    """Marginals and a Gaussian copula for the samples. A variable that never changes becomes a constant."""
+def fit_draws(
+    samples: Mapping[str, xr.DataArray],
+    families: Mapping[str, str] | None,
+    supports: Mapping[str, Bounds] | None = None,
+) -> NatafFit:
+    """Marginals and a Gaussian copula for the samples. A variable that never changes becomes a constant.
+
+    A marginal stays within its variable's entry in `supports`.
+    """
     families = families or {}
+    supports = supports or {}
     for name, family in families.items():
         check_choice("The fitted variable", name, samples)
         check_choice("The family", family, FAMILY_NAMES)
@@ -131,7 +143,7 @@ def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] |
     variables: dict[str, Variable] = {}
     fits: list[_ElementFit] = []
     for name, array in samples.items():
-        variables[name], own_fits = _fit_variable(name, array, families.get(name))
+        variables[name], own_fits = _fit_variable(name, array, families.get(name), supports.get(name))
         fits += own_fits
     if not fits:
         raise ModelError("No variable differs between the draws. Give samples of at least one.")
@@ -147,13 +159,18 @@ def fit_draws(samples: Mapping[str, xr.DataArray], families: Mapping[str, str] |
     return NatafFit(variables, [pairs] if pairs.first else [], _report(fits, misfit), warnings, scores)
 
 
-def _fit_variable(name: str, array: xr.DataArray, family: str | None) -> tuple[Variable, list[_ElementFit]]:
+def _fit_variable(
+    name: str, array: xr.DataArray, family: str | None, bounds: Bounds | None
+) -> tuple[Variable, list[_ElementFit]]:
     elements, values = _samples_by_element(name, array)
     if np.all(values == values[:, :1]):
         return Constant(values=values[:, 0].reshape(elements.shape), elements=elements), []
     ess = effective_size(array)
     labels = Variable(elements=elements).labels(name)
-    fits = [_fit_element(label, x, ess, family) for label, x in zip(labels, values, strict=True)]
+    supports = _supports_by_element(bounds, elements)
+    fits = [
+        _fit_element(label, x, ess, family, support) for label, x, support in zip(labels, values, supports, strict=True)
+    ]
 
     count = values.shape[1]
     worst = max(fit.ks_distance for fit in fits)
@@ -167,10 +184,17 @@ def _fit_variable(name: str, array: xr.DataArray, family: str | None) -> tuple[V
     return variable, fits
 
 
-def _fit_element(label: str, x: FloatArray, ess: float, family: str | None) -> _ElementFit:
+def _supports_by_element(bounds: Bounds | None, elements: Dims) -> Sequence[Support | None]:
+    if bounds is None:
+        return [None] * elements.size
+    lowers, uppers = (np.broadcast_to(bound, elements.shape).ravel() for bound in bounds)
+    return [Support(float(lower), float(upper)) for lower, upper in zip(lowers, uppers, strict=True)]
+
+
+def _fit_element(label: str, x: FloatArray, ess: float, family: str | None, support: Support | None) -> _ElementFit:
     _check_continuous(label, x, family)
     with np.errstate(all="ignore"):
-        fit = fit_marginal(x, ess, family)
+        fit = fit_within(x, ess, family, support)
         scores = np.clip(fit.marginal.to_normal(x), -_LARGEST_SCORE, _LARGEST_SCORE)
     empirical_cdf = (np.arange(len(x)) + 0.5) / len(x)
     distance = float(np.max(np.abs(np.sort(special.ndtr(scores)) - empirical_cdf)))
