@@ -52,17 +52,17 @@ def test_a_field_refuses_arguments_in_another_layout(options):
 @pytest.mark.parametrize("observed", [None, ([2.2, 7.1], [35, 60])])
 def test_the_pull_back_of_a_field_agrees_with_differences(scale, observed):
     marginal = br.Gamma(mean=over("draw", [40.0, 50.0, 60.0]), cv=0.3)
-    field = geo.RandomField(marginal, np.linspace(0, 10, 12), scale=scale, terms=9, observed=observed)
+    field = geo.RandomField(marginal, np.linspace(0, 10, 12), scale=scale, terms=11, observed=observed)
     transform = joint_of(br.Inputs({"su": field})).transform
     derived = transform.variables["su"]
     rng = np.random.default_rng(1)
-    z = rng.standard_normal((9, 2, 3))
+    z = rng.standard_normal((11, 2, 3))
     weights = rng.standard_normal((12, 2, 3))
 
     x = transform.physical(z)
     by_term, *fixed = derived.pull_back(weights, *(transform.shaped(name, x) for name in derived.parents))
 
-    steps = 1e-5 * np.eye(9)[..., None, None]
+    steps = 1e-5 * np.eye(11)[..., None, None]
     changes = [transform.physical(z + step)["su"] - transform.physical(z - step)["su"] for step in steps]
     np.testing.assert_allclose(by_term, np.sum(weights * changes, axis=1) / 2e-5, rtol=1e-4, atol=1e-4)
     assert fixed == [None] * (len(derived.parents) - 1)
