@@ -26,9 +26,11 @@ from ._distributions.families import (
     Maximum as Maximum,
     Normal as Normal,
     StudentT as StudentT,
+    Tabulated as Tabulated,
     Truncated as Truncated,
     Uniform as Uniform,
     Weibull as Weibull,
+    ZeroInflated as ZeroInflated,
 )
 from ._errors import ModelError as ModelError, ReliabilityWarning as ReliabilityWarning
 from ._inputs.inputs import Inputs as Inputs

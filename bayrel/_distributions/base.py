@@ -7,12 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from bayrel._dims import Dims, align, first_where
+from bayrel._distributions.from_scipy import frozen_marginal, object_marginal
 from bayrel._distributions.marginals.base import Marginal
 from bayrel._distributions.marginals.composite import ScipyMarginal
 from bayrel._errors import ModelError
@@ -136,29 +138,52 @@ def as_distribution(value: object) -> Distribution | None:
     """`value` if it is one of our distributions, its equivalent if it is one of SciPy's, otherwise None."""
     if isinstance(value, Distribution):
         return value
-    if hasattr(value, "ppf") or hasattr(value, "icdf"):  # an isinstance check would load scipy.stats
-        return _from_scipy(value)
+    # An isinstance check would load scipy.stats.
+    if hasattr(value, "ppf"):
+        return _from_frozen(value)
+    if hasattr(value, "icdf"):
+        return _from_object(value)
     return None
 
 
-def _from_scipy(frozen: Any) -> Distribution:
+@quiet
+def _from_object(variable: Any) -> Distribution:
+    if isinstance(variable, type) or not hasattr(variable, "iccdf"):
+        raise _not_from_scipy(variable)
+    return Distribution(object_marginal(variable), Parameters("", {}), partial(str, variable))
+
+
+@quiet
+def _from_frozen(frozen: Any) -> Distribution:
+    from scipy import stats
+
+    if isinstance(frozen, stats.rv_histogram) or hasattr(frozen, "xk"):  # made from data, so it needs no parameters
+        frozen = frozen()
     family = getattr(frozen, "dist", None)
-    if family is None or not hasattr(family, "pdf"):
-        raise ModelError(
-            f"{frozen!r:.60} is not a frozen continuous scipy.stats distribution. "
-            "Give one with its parameters, as in scipy.stats.logistic(loc=3, scale=1)."
-        )
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise _not_from_scipy(frozen)
     shapes = family.shapes.replace(" ", "").split(",") if family.shapes else []
-    names = [*shapes, "loc", "scale"]
+    placement = ["loc"] if isinstance(family, stats.rv_discrete) else ["loc", "scale"]
+    names = [*shapes, *placement]
     positional = dict(zip(names, frozen.args, strict=False))
     given = {"loc": 0.0, "scale": 1.0, **positional, **frozen.kwds}
-    parameters = Parameters(f"scipy.stats.{family.name}", {}, **{name: given[name] for name in names})
+    title = "rv_histogram" if isinstance(family, stats.rv_histogram) else family.name
+    title = "rv_discrete" if hasattr(family, "xk") else title
+    parameters = Parameters(f"scipy.stats.{title}", {}, **{name: given[name] for name in names})
     parameters.shown = names
-    marginal = ScipyMarginal(family, tuple(parameters[name] for name in names))
+    values = tuple(parameters[name] for name in names)
 
-    lower_end, _ = family.support(*marginal.parameters)  # NaN where SciPy rejects the parameters
-    invalid = np.isnan(lower_end) | ~np.isfinite(parameters["loc"] + parameters["scale"])
+    lower_end, _ = family.support(*values)  # NaN where SciPy rejects the parameters
+    invalid = np.isnan(lower_end) | ~np.isfinite(sum(parameters[name] for name in placement))
     if np.any(invalid):
         where = parameters.batch.locate(invalid)
         parameters.defect = f"{parameters.describe()} is invalid{where}. See SciPy for the ranges of its parameters."
-    return Distribution(marginal, parameters)
+        return Distribution(ScipyMarginal(family, values), parameters)
+    return Distribution(frozen_marginal(family, values), parameters)
+
+
+def _not_from_scipy(value: object) -> ModelError:
+    return ModelError(
+        f"{value!r:.60} is not a frozen distribution of scipy.stats. "
+        "Give one with its parameters, as in scipy.stats.logistic(loc=3, scale=1)."
+    )

@@ -120,14 +120,18 @@ def _mixture(elements: Dims, components: Marginal, within_draw: Marginal, cases:
     """Steps 1 and 2. The two flattened marginals differ only for a parameter, which has no scatter within a draw."""
     columns = []
     terms = []
+    ends = []
     for element, case in itertools.product(range(elements.size), range(cases.size)):
         pick = partial(_pick_draws, element=element, case=case, cases=cases.size)
         column = _tabulate_mixture(components.map(pick))
         columns.append(column)
+        ends.append([np.median(end) for end in components.map(pick).table_ends()])
         terms.append(_score_terms(within_draw.map(pick), column, draws))
     table = np.stack(columns, axis=1).reshape(-1, *elements.shape, *cases.shape)
     text = f"mixture over {draws} draws"
-    variable = Basic(marginal=TabulatedMarginal(table), batch=cases, elements=elements, text=text)
+    lower, upper = np.transpose(ends).reshape(2, *table.shape[1:])
+    marginal = TabulatedMarginal(table, (lower, upper)) if np.isfinite(ends).any() else TabulatedMarginal(table)
+    variable = Basic(marginal=marginal, batch=cases, elements=elements, text=text)
     return _Mixed(variable, np.reshape(terms, (elements.size, cases.size, _ORDERS, draws)))
 
 

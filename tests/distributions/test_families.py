@@ -92,7 +92,7 @@ def test_transform_is_invertible(family, mean, cv, z):
         (br.Uniform(lower=2, upper=1), "'R'.*upper"),
         (br.Truncated(br.Uniform(lower=0, upper=1), lower=2), "'R'.*probability"),
         (stats.gamma(-1), "'R'.*invalid"),
-        (stats.poisson(3), "continuous"),
+        (stats.poisson, "frozen"),
         (np.ones(3), "dimension names"),
         ("3", "number"),
     ],

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayrel._dims import Dims
 from bayrel._distributions.base import Distribution, Given, Parameters, Value, as_distribution, marginal_of, quiet
+from bayrel._distributions.marginals.atoms import ZeroInflatedMarginal
 from bayrel._distributions.marginals.base import Marginal
 from bayrel._distributions.marginals.composite import MaximumMarginal, TruncatedMarginal
 from bayrel._errors import ModelError
@@ -17,8 +18,8 @@ class Truncated(Distribution):
     """`dist` restricted to the range from `lower` to `upper`. The parameters of `dist` are those before truncation.
 
     Args:
-        dist: One of our distributions, or a frozen one from `scipy.stats`.
-        lower: The lower bound, if any.
+        dist: One of our distributions, or one from `scipy.stats`.
+        lower: The lower bound, if any. A discrete variable keeps a value that is on a bound.
         upper: The upper bound, if any.
 
     Examples:
@@ -48,7 +49,7 @@ class Maximum(Distribution):
     """The largest of `n` independent values of `dist`, such as a 50-year load from the annual one.
 
     Args:
-        dist: One of our distributions, or a frozen one from `scipy.stats`.
+        dist: One of our distributions, or one from `scipy.stats`.
         n: The number of values, so that F becomes Fⁿ. It need not be whole.
 
     Examples:
@@ -64,6 +65,30 @@ class Maximum(Distribution):
         parameters = Parameters("Maximum", {"n": n}, [("n",)])
         base, base_repr = _join_base(dist, parameters)
         marginal = MaximumMarginal(base, parameters.positive("n"))
+        super().__init__(marginal, parameters, partial(parameters.describe, base_repr))
+
+
+class ZeroInflated(Distribution):
+    """A load that is absent most of the time: `dist` with the probability `psi`, and otherwise zero.
+
+    It has no design point, so it is for `reliability` and the other samplers that need none.
+
+    Args:
+        dist: One of our distributions, or one from `scipy.stats`.
+        psi: The probability that the load is present, named as in PyMC.
+
+    Examples:
+        >>> inputs = br.Inputs({"impact": br.ZeroInflated(br.Normal(mean=100, sd=10), psi=0.01)})
+        >>> inputs.to_physical({"impact": [0.0, 3.0]})["impact"].round().tolist()
+        [0.0, 111.0]
+    """
+
+    @quiet
+    def __init__(self, dist: Any, *, psi: Value):
+        parameters = Parameters("ZeroInflated", {"psi": psi}, [("psi",)])
+        base, base_repr = _join_base(dist, parameters)
+        parameters.require("psi", (parameters["psi"] >= 0) & (parameters["psi"] <= 1), "a probability, from 0 to 1")
+        marginal = ZeroInflatedMarginal(base, parameters["psi"])
         super().__init__(marginal, parameters, partial(parameters.describe, base_repr))
 
 

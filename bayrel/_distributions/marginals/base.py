@@ -40,6 +40,7 @@ class Marginal:
       `from_tails` do so. The aim is full accuracy up to |z| = 30.
     """
 
+    # Whether some value has a probability of its own. g is then flat in places, and has no design point.
     discrete = False
 
     def from_normal(self, z: FloatArray) -> FloatArray:
@@ -61,6 +62,10 @@ class Marginal:
         family with a location and a scale.
         """
         return None
+
+    def table_ends(self) -> tuple[FloatLike, FloatLike]:
+        """For a marginal that comes from a table, the values of x beyond which it is extrapolated."""
+        return -np.inf, np.inf
 
     def map(self, change: ArrayMap) -> Self:
         """A copy with `change` applied to every parameter that is an array."""

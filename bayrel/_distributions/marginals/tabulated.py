@@ -7,7 +7,7 @@ import numpy as np
 
 from bayrel._distributions.marginals.base import Marginal
 from bayrel._numerics.roots import increasing_root
-from bayrel._types import FloatArray
+from bayrel._types import FloatArray, FloatLike
 
 # A table covers |z| ≤ REACH, beyond which lies a probability of 2e-33.
 REACH = 12.0
@@ -28,10 +28,15 @@ _OVERSHOOT = 0.1
 class TabulatedMarginal(Marginal):
     """`table` has x on an even grid of z along its first axis. Beyond the grid, x stays at its last value.
 
-    The entries are the control points of a cubic B-spline, which is monotone and twice differentiable.
+    The entries are the control points of a cubic B-spline, which is monotone and twice differentiable. `ends` are
+    those of the user's own table, if the mixture was made from such tables.
     """
 
     table: FloatArray
+    ends: tuple[FloatLike, FloatLike] = (-np.inf, np.inf)
+
+    def table_ends(self) -> tuple[FloatLike, FloatLike]:
+        return self.ends
 
     def from_normal(self, z: FloatArray) -> FloatArray:
         position = np.clip((np.nan_to_num(z) + REACH) / _SPACING, 1.0, _LAST_POSITION)

@@ -77,14 +77,15 @@ def _checked(name: str, variables: Mapping[str, Variable], uses: int) -> Basic:
 
 
 def for_use_of(transform: Transform, names: Collection[str]) -> Transform:
-    """The transform in which a pair is independent unless the variables `names` need both of it.
+    """The transform without the link of any pair of which the variables `names` need the later one alone.
 
     One variable of a pair follows its own marginal. Through its partner, a plane would become a curved surface.
     """
     if not _coupled(transform):
         return transform
     needed = uncoupled(transform).restrict(names).variables
-    alone = {name: each.alone for name, each in _coupled(transform).items() if each.parents[0] not in needed}
+    used = {name: each for name, each in _coupled(transform).items() if name in needed}
+    alone = {name: each.alone for name, each in used.items() if each.parents[0] not in needed}
     return replace(transform, variables={**transform.variables, **alone})
 
 
