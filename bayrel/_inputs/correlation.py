@@ -69,6 +69,11 @@ def matrix_pairs(labels: list[str], matrix: FloatArray, batch: Dims, kind: str) 
     return Pairs([labels[i] for i in first], [labels[j] for j in second], matrix[first, second], batch, kind)
 
 
+def gaussian_pairs(pairs: list[Pairs]) -> list[Pairs]:
+    """Those that make up the Gaussian copula."""
+    return [each for each in pairs if not isinstance(each, CopulaPair)]
+
+
 def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: Dims) -> Copula | None:
     """The Gaussian copula that gives the variables these correlations. `variables` are flattened over `batch`."""
     pairs = [each for each in pairs if not _is_coupled(each, variables)]
