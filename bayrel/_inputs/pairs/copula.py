@@ -28,10 +28,6 @@ class Copula:
         tau: Kendall's τ, whatever the `correlation_kind`: a number, a DataArray or, in `from_pymc`, the name of a
             posterior variable. For Clayton and Gumbel, a negative one reflects the first variable of the pair.
         nu: The degrees of freedom of Student's copula, given likewise.
-
-    Examples:
-        >>> br.Copula("frank", tau=-0.3)
-        Copula('frank', tau=-0.3)
     """
 
     family: str
