@@ -158,7 +158,8 @@ def unlabel(name: str, value: object, *, keep_integers: bool = False) -> tuple[D
         array = np.asarray(value.values)
     else:
         dims = Dims()
-        array = np.asarray(value)
+        is_beyond_64_bits = isinstance(value, int) and abs(value) > np.iinfo(np.int64).max
+        array = np.asarray(value, dtype=float if is_beyond_64_bits else None)
     if array.dtype.kind not in "fiub":
         raise ModelError(f"{name} is {value!r:.60}. Give a number or a numeric xarray.DataArray.")
     if array.ndim != len(dims.sizes):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -16,10 +17,11 @@ from bayrel._analysis.call_log import CallLog
 from bayrel._errors import ModelError
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import Basic, Conditional, Variable
+from bayrel._limit_states.evaluation.batch_check import CALLS_RESERVED
 from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
 from bayrel._numerics.member_arrays import MemberArrays
-from bayrel._progress import progress
-from bayrel._types import FloatArray
+from bayrel._progress import Bar, ignore, progress
+from bayrel._types import FloatArray, IndexArray
 
 Solved = TypeVar("Solved", bound=MemberArrays)
 
@@ -28,6 +30,14 @@ _PROBE_POINTS = 5
 _PROBE_SD = 1.5
 # The normal scores between which an argument of g usually lies.
 _USUAL_SCORES = np.array([[-2.0], [2.0]])
+
+# For the progress bar, until a block has shown better: the gradients that a search takes for a member, and the samples.
+_USUAL_GRADIENTS = 10
+_USUAL_SAMPLES = 2000
+
+
+class _MixedPoints(Exception):
+    """g mixes the points of a batch, so all that was solved so far is void."""
 
 
 class Analysis:
@@ -61,9 +71,12 @@ class Analysis:
         self.transform = self.joint.transform.restrict(name for each in bound.values() for name in each.names)
         self.discrete = [name for name, each in self.transform.variables.items() if _is_discrete(each)]
         self._check_variables(sampling)
+        self._usual_calls = _USUAL_SAMPLES if sampling else _USUAL_GRADIENTS * (self.transform.dimension + 1)
 
         self.limit_states = {title: self._probed(each) for title, each in bound.items()}
         self.evaluators = [each for bound in self.limit_states.values() for each in bound.evaluators.values()]
+        for evaluator in self.evaluators:
+            evaluator.on_check = self.call_log.record_checks
         self.problem = BoundProblem(self.transform, self.limit_states["g"], np.arange(self.batch.size), self.call_log)
 
         provenance = self.joint.provenance
@@ -104,15 +117,36 @@ class Analysis:
         size = self.batch.size
         affordable = BLOCK_OF_MEMBERS // (numbers_a_member or self.transform.dimension**2)
         block_size = max(1, min(most_members, affordable))
-        parts = []
-        with np.errstate(all="ignore"), progress(size, "cases", progressbar) as bar:
+        blocks = np.array_split(np.arange(size), math.ceil(size / block_size))
+        while True:  # at most once more for each function, which is called point by point from then on
+            with suppress(_MixedPoints), np.errstate(all="ignore"), self._watching(progressbar) as bar:
+                parts = [self._solve_block(solve, block, bar) for block in blocks]
+                return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+            self.call_log.start_again()
+
+    def _solve_block(self, solve: Callable[[BoundProblem], Solved], block: IndexArray, bar: Bar) -> Solved:
+        bar.begin(len(block), self._usual_calls)
+        solved = solve(self.problem if len(block) == self.batch.size else self.problem.take(block))
+        for evaluator in self.evaluators:
+            evaluator.check_at_surface()
+        bar.advance(len(block))
+        return solved
+
+    @contextmanager
+    def _watching(self, progressbar: bool) -> Iterator[Bar]:
+        """Within this, calls of g move the bar, and a g that is found to mix points raises `_MixedPoints`."""
+        with progress(self.batch.size, "cases", progressbar) as bar:
             self.call_log.on_call = bar.tick
             for evaluator in self.evaluators:
-                evaluator.on_progress = partial(bar.tick, 0)
-            for block in np.array_split(np.arange(size), math.ceil(size / block_size)):
-                parts.append(solve(self.problem if len(block) == size else self.problem.take(block)))
-                bar.advance(len(block))
-        return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+                evaluator.on_progress = bar.tick_within_call
+                evaluator.on_mixing = _raise_mixed_points
+            try:
+                yield bar
+            finally:
+                self.call_log.on_call = ignore
+                for evaluator in self.evaluators:
+                    evaluator.on_progress = ignore
+                    evaluator.on_mixing = ignore
 
     def _check_variables(self, sampling: bool) -> None:
         if not self.transform.dimension:
@@ -137,10 +171,16 @@ class Analysis:
         scales = {}
         for name, evaluator in unknown.items():
             values = evaluator.probe(transform.arguments(evaluator.names, x, 1))
+            if evaluator.vectorized:
+                self.call_log.reserved += CALLS_RESERVED
             np.add.at(self.call_log.calls, members, 2)  # each point is called singly and in a batch
             finite = values[np.isfinite(values)]
             scales[name] = (float(np.ptp(finite)) if len(finite) else 0.0) or 1.0
         return replace(bound, scales=scales)
+
+
+def _raise_mixed_points() -> None:
+    raise _MixedPoints
 
 
 def _is_discrete(variable: Variable) -> bool:

@@ -77,7 +77,7 @@ class BoundProblem:
 
     @property
     def calls(self) -> IndexArray:
-        return self.call_log.calls[self.members]
+        return self.call_log.against_budget(self.members)
 
     def of_component(self, name: str) -> BoundProblem:
         return replace(self, limit_state=BoundLimitState({name: self.limit_state.evaluators[name]}))

@@ -18,6 +18,7 @@ class CallLog:
         calls: By member.
         error_status: By member: `RAISED` or `TIMED_OUT` if any of its calls was, otherwise `OK`.
         messages: The first few distinct messages, and how often each came.
+        reserved: The calls that each member's budget must leave for the checks of g.
         on_call: Told the number of new calls, for the progress bar.
     """
 
@@ -25,14 +26,33 @@ class CallLog:
         self.calls = np.zeros(size, dtype=np.int64)
         self.error_status = np.zeros(size, dtype=np.int8)
         self.messages: dict[str, int] = {}
+        self.reserved = 0
+        self._void_calls = np.zeros(size, dtype=np.int64)
+        self._last_member = 0
         self.on_call: Callable[[int], None] = lambda calls: None
 
     def record(self, members: IndexArray, points: int, errors: Mapping[int, CallError]) -> None:
         """`points` calls for each of `members`. `errors` are by position, with the members running fastest."""
         np.add.at(self.calls, members, points)
+        if len(members):
+            self._last_member = members[0]
         self.on_call(points * len(members))
         for position, error in errors.items():
             member = members[position % len(members)]
             self.error_status[member] = Status.TIMED_OUT if error.timed_out else Status.RAISED
             if error.message in self.messages or len(self.messages) < _MESSAGES_KEPT:
                 self.messages[error.message] = self.messages.get(error.message, 0) + 1
+
+    def record_checks(self, calls: int) -> None:
+        """Calls that checked g. They serve the whole batch, and are put down to a member that was just worked on."""
+        self.calls[self._last_member] += calls
+
+    def against_budget(self, members: IndexArray) -> IndexArray:
+        """The calls of these members since the last start, and a few that checks of g may yet take."""
+        return self.calls[members] - self._void_calls[members] + self.reserved
+
+    def start_again(self) -> None:
+        """Forget the errors of a void run. Its calls stay counted, but leave the next run its whole budget."""
+        self._void_calls = self.calls.copy()
+        self.error_status[:] = Status.OK
+        self.messages.clear()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bayrel._errors import ModelError
+from bayrel._limit_states.evaluation.integers import as_whole
 from bayrel._types import FloatArray, IndexArray, NumericArray
 
 # The arguments of g by name, each with the points along its last axis.
@@ -49,6 +50,7 @@ class ByName:
     positional: tuple[str, ...]
 
     def __call__(self, arguments: Mapping[str, Any]) -> Any:
+        arguments = {name: as_whole(value) for name, value in arguments.items()}
         with np.errstate(all="ignore"):
             if not self.positional:
                 return self.function(**arguments)

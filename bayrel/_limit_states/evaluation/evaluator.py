@@ -4,12 +4,15 @@ A cheap g is called directly: once for all points if it takes arrays, and otherw
 a cache, an executor or a timeout goes through `CostlyCalls`.
 """
 
+import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from bayrel._errors import ModelError
+from bayrel._limit_states.evaluation.batch_check import BatchCheck, agree_in_probe
 from bayrel._limit_states.evaluation.calling import (
     Arguments,
     ByName,
@@ -25,11 +28,11 @@ from bayrel._limit_states.evaluation.costly import CostlyCalls
 from bayrel._limit_states.limit_state import CallOptions, Signature
 from bayrel._types import FloatArray, IndexArray
 
-# Batched and single calls may round differently, most of all in single precision. Chosen: they agree if they differ
-# by less than a share of the largest |g| and a share of their own value, plus the rounding of double precision.
-_SHARE_OF_LARGEST = 1e-6
-_SHARE_OF_OWN = 1e-3
-_ROUNDING = 1e-12
+# Chosen: from this time for a point, the thousands of calls of a check that nobody asked for are a noticeable wait.
+_SLOW_SECONDS = 1e-3
+# What code that was written for arrays alone, such as x[x < 0] = 0, raises for a number.
+_ERRORS_FOR_A_NUMBER = (TypeError, IndexError, AttributeError, np.exceptions.AxisError)
+_MIXES_POINTS = "gives other values for a batch than for its points one by one"
 
 
 class Evaluator:
@@ -39,8 +42,10 @@ class Evaluator:
         names: The inputs that g takes.
         title: What messages call g.
         warnings: Those so far, for the analysis to show.
-        vectorized: Whether g takes arrays. None until `probe` has found out.
+        vectorized: Whether g takes arrays. None until `probe` has found out. It turns False if a later check fails.
         on_progress: Called after each point or job.
+        on_check: Told the number of calls that a check has spent.
+        on_mixing: Called when g turns out to mix the points of a batch, so that its values so far are void.
     """
 
     def __init__(self, options: CallOptions, names: Sequence[str], title: str = "g"):
@@ -51,39 +56,84 @@ class Evaluator:
         self.review = options.review
         self.has_gradient = options.gradient is not None
         self.on_progress: Callable[[], None] = lambda: None
+        self.on_check: Callable[[int], None] = lambda calls: None
+        self.on_mixing: Callable[[], None] = lambda: None
         self._options = options
         self._g = ByName(options.function, options.signature.positional)
-        self._may_change_arguments = True
+        self._needs_arrays = False
+        self._seconds_a_point = 0.0
+        self._check: BatchCheck | None = None
         self._costly = CostlyCalls(options, self._g, self.warnings) if options.is_costly else None
 
     @property
     def is_costly(self) -> bool:
         """Whether calls of g are too dear to spend on checks and refinements that the user did not ask for."""
-        return self._options.is_costly or self._options.vectorized is False
+        is_slow = not self.vectorized and self._seconds_a_point > _SLOW_SECONDS
+        return self._options.is_costly or self._options.vectorized is False or is_slow
 
     def __call__(self, arguments: Arguments) -> Evaluation:
         """g at each point, and a `CallError` for each point that raised."""
         if self._costly is not None:
             return self._costly.evaluate(arguments, bool(self.vectorized), self.on_progress)
+        if self._check is not None:
+            with suppress(ModelError):  # the wrong shape or type, which single points may well not give
+                batched = call_vectorized(self._g, arguments)
+                if self._check.holds_for(arguments, batched):
+                    return batched
+            self.on_check(count_points(arguments))
+            self._stop_batching()
         if self.vectorized:
-            return call_vectorized(self._g, arguments, copy=self._may_change_arguments)
+            return call_vectorized(self._g, arguments)
         return call_pointwise(self._at_point, arguments, self.on_progress)
 
+    def check_at_surface(self) -> None:
+        """Compare batched and single calls where a solver has just ended."""
+        if self._check is None:
+            return
+        with suppress(ModelError):
+            if self._check.holds_at_surface():
+                return
+        self._stop_batching()
+
+    def _check_singly(self, arguments: Arguments) -> Evaluation:
+        self.on_check(count_points(arguments))
+        return call_pointwise(self._at_point, arguments)
+
+    def _check_together(self, arguments: Arguments) -> Evaluation:
+        self.on_check(count_points(arguments))
+        return call_vectorized(self._g, arguments)
+
+    def _stop_batching(self) -> None:
+        self._go_pointwise(_MIXES_POINTS)
+        self.on_mixing()
+
     def _at_point(self, arguments: Mapping[str, Any]) -> float:
+        """g at one point. Where it cannot take numbers, it gets the point as a batch of one."""
+        if self._needs_arrays:
+            return self._g.at_point(_batch_of_one(arguments))
         try:
-            return self._g.at_point(arguments)
-        except (TypeError, IndexError, AttributeError, np.exceptions.AxisError):
-            if self._options.vectorized is not None:
+            # Vectors are copied, as g may change them before it raises.
+            return self._g.at_point({name: value.copy() if value.ndim else value for name, value in arguments.items()})
+        except ModelError:
+            raise
+        except Exception as error:
+            # Any error may be for want of an array, but a g that is called point by point is too slow to try twice.
+            may_need_arrays = self.vectorized is not False or isinstance(error, _ERRORS_FOR_A_NUMBER)
+            if self._options.vectorized is not None or not may_need_arrays:
                 raise
-            # Code written for arrays alone, such as x[x < 0] = 0, gets its point as a batch of one.
-            return self._g.at_point({name: np.array(value)[..., None] for name, value in arguments.items()})
+            try:
+                value = self._g.at_point(_batch_of_one(arguments))
+            except Exception:
+                raise error from None
+        if self.vectorized is None:
+            self._needs_arrays = True
+        return value
 
     def probe(self, arguments: Arguments) -> FloatArray:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the single values."""
         singles, raised = self._try_each_point(arguments)
-        given = copy_points(arguments, slice(None))
         try:
-            batched = as_values(self._g(given)).ravel()
+            batched = as_values(self._g(copy_points(arguments, slice(None)))).ravel()
         except Exception as error:
             if len(raised) == len(singles):
                 raise ModelError(
@@ -91,30 +141,35 @@ class Evaluator:
                 ) from raised[0]
             self._go_pointwise(f"cannot take arrays ({describe(error)})")
             return singles
-        if _agree(batched, singles):
+        if agree_in_probe(batched, singles):
             self.vectorized = True
-            self._may_change_arguments = not all(np.array_equal(given[name], arguments[name]) for name in given)
+            self._check = BatchCheck(self._check_singly, self._check_together, arguments, singles)
         elif batched.size == 1 and np.all(singles == batched):
             self.vectorized = False  # constant here, perhaps not elsewhere
         else:
-            self._go_pointwise("gives other values for a batch than for its points one by one")
+            self._go_pointwise(_MIXES_POINTS)
         return singles
 
     def _try_each_point(self, arguments: Arguments) -> tuple[FloatArray, list[Exception]]:
         """Unlike `call_pointwise` it keeps the exceptions, so that the user can be shown a traceback."""
         values = np.full(count_points(arguments), np.nan)
         raised = []
+        seconds = []
         for index in range(len(values)):
+            start = time.perf_counter()
             try:
                 values[index] = self._at_point(copy_points(arguments, index))
+                seconds.append(time.perf_counter() - start)
             except ModelError:
                 raise
             except Exception as error:
                 raised.append(error)
+        self._seconds_a_point = min(seconds, default=0.0)  # the least is free of imports, compiling and other load
         return values, raised
 
     def _go_pointwise(self, reason: str) -> None:
         self.vectorized = False
+        self._check = None
         self.warnings.append(
             f"{self.title} {reason}, so it is called point by point, which is slow. Write it with NumPy's elementwise "
             "functions (np.exp, np.where, np.maximum), or wrap it in br.LimitState(g, vectorized=False)."
@@ -137,6 +192,10 @@ class Evaluator:
         return gradient
 
 
+def _batch_of_one(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value)[..., None] for name, value in arguments.items()}
+
+
 def _derivatives_by_name(returned: Any, names: Sequence[str], wanted: Sequence[str]) -> Mapping[str, Any]:
     """A gradient may return a mapping, a lone derivative, or one for each of g's `names` or of the `wanted` ones."""
     if isinstance(returned, Mapping):
@@ -149,13 +208,3 @@ def _derivatives_by_name(returned: Any, names: Sequence[str], wanted: Sequence[s
             if len(returned) == len(order):
                 return dict(zip(order, returned, strict=True))
     raise ModelError(f"gradient returned {returned!r:.60}. Return a derivative for each of {', '.join(wanted)}.")
-
-
-def _agree(batched: FloatArray, singles: FloatArray) -> bool:
-    if batched.size != singles.size:
-        return False
-    largest = np.max(np.abs(singles[np.isfinite(singles)]), initial=0.0)
-    tolerance = np.minimum(_SHARE_OF_LARGEST * largest, _SHARE_OF_OWN * np.abs(singles)) + _ROUNDING * largest
-    close = (batched == singles) | (np.abs(batched - singles) <= tolerance)
-    both_undefined = np.isnan(batched) & np.isnan(singles)
-    return bool(np.all(close | both_undefined))
