@@ -70,6 +70,7 @@ from ._reporting.plots.diagnostics import (
 )
 from ._reporting.predictive import predictive as predictive
 from ._reporting.tables import attach as attach, compare as compare, summary as summary
+from ._reporting.tail_summary import tail_summary as tail_summary
 from ._reporting.variance_shares import uncertainty_sources as uncertainty_sources
 from ._solvers.status import Status as Status
 from ._version import __version__ as __version__

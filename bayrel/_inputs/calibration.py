@@ -25,10 +25,12 @@ class ParameterDensity(Protocol):
 
     Attributes:
         names: The variables, in their order in θ.
+        labels: Their elements in their own units, such as "mu[north]".
         draws: θ at the user's draws, with the chains end to end.
     """
 
     names: Sequence[str]
+    labels: Sequence[str]
     draws: FloatArray
 
     def log_density(self, theta: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ Every table, plot and decision takes the predictive pf, its β and its error fro
    the draws' own estimates.
 3. A generalised Pareto fit to the largest terms shows whether a few draws carry the mean (Vehtari, Simpson, Gelman,
    Yao and Gabry, "Pareto smoothed importance sampling", JMLR, 2024).
+4. Where the result holds a refined tail for these very draws, its pf and error take the place of those.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from bayrel._numerics.normal import hazard
 from bayrel._posterior.arviz_compat import pareto_k
 from bayrel._reporting.arguments import as_result
 from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._tail.stored import RefinedTail, read_causes, read_reason
 from bayrel._types import FloatArray, Mask, NumericArray
 
 # Cited: Vehtari et al.'s limit on Pareto k.
@@ -37,6 +39,8 @@ _FEWEST_FOR_TAIL = 50
 _FEWEST_EFFECTIVE = 100
 _LEAST_EFFECTIVE_SHARE = 0.5
 
+_ONLY_BETA = "that is done for beta alone. Analyse this limit state by itself, with the method whose β you need."
+
 
 @dataclass(frozen=True)
 class PredictiveError:
@@ -44,11 +48,12 @@ class PredictiveError:
 
     relative_mcse: FloatArray
     pareto_k: FloatArray
+    is_refined: Mask
 
     @property
     def unreliable(self) -> Mask:
         few_draws_carry_it = (self.pareto_k > _HEAVY_TAIL) & (self.relative_mcse > _ERROR_WITH_HEAVY_TAIL)
-        return few_draws_carry_it | (self.relative_mcse > _ERROR_ANYWAY)
+        return (few_draws_carry_it & ~self.is_refined) | (self.relative_mcse > _ERROR_ANYWAY)
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,8 @@ class PredictiveValues:
         beta: Its index, which is ±∞ where pf is 0 or 1.
         draw_cv: The coefficient of variation of each draw's own pf, shaped (case, draw).
         draw_pf_upper: The bound on the pf of a draw in which no sample failed, shaped (case, draw).
+        tail: The refined estimate, for the cases that have one.
+        why_not_refined: The cause and the remedy, for the others.
     """
 
     sample: WeightedDraws
@@ -68,6 +75,8 @@ class PredictiveValues:
     beta: FloatArray
     draw_cv: FloatArray
     draw_pf_upper: FloatArray
+    tail: RefinedTail
+    why_not_refined: str
 
     @property
     def pf(self) -> FloatArray:
@@ -75,7 +84,8 @@ class PredictiveValues:
 
     @cached_property
     def error(self) -> PredictiveError:
-        return _error_of_mean(self.sample, self.log_pf, self.draw_cv)
+        relative_mcse, tail_shape = _error_of_mean(self.sample, self.draw_cv)
+        return PredictiveError(np.where(self.tail.applies, self.tail.cv, relative_mcse), tail_shape, self.tail.applies)
 
     @property
     def mcse(self) -> FloatArray:
@@ -89,15 +99,15 @@ class PredictiveValues:
     @cached_property
     def pf_lower(self) -> FloatArray:
         """With the failed draws counted as safe."""
-        pf = np.nan_to_num(special.ndtr(-self.sample.values), nan=0.0)
-        return np.sum(self.sample.weights_over(True) * pf, axis=1)
+        solved = np.sum(self.sample.weights_over(True), axis=1, where=~np.isnan(self.sample.values))
+        return np.where(solved > 0, solved * self.pf, 0.0)
 
     @cached_property
     def pf_upper(self) -> FloatArray:
         """With the failed draws at the most that their pf could be."""
-        pf = np.nan_to_num(special.ndtr(-self.sample.values), nan=1.0)
-        pf = np.where(np.isposinf(self.sample.values), self.draw_pf_upper, pf)
-        return np.sum(self.sample.weights_over(True) * pf, axis=1)
+        beta = self.sample.values
+        unknown = np.select([np.isnan(beta), np.isposinf(beta)], [1.0, self.draw_pf_upper])
+        return np.minimum(self.pf_lower + np.sum(self.sample.weights_over(True) * unknown, axis=1), 1.0)
 
     def columns(self) -> dict[str, NumericArray]:
         """The variables of `br.predictive`, by their public names."""
@@ -114,6 +124,7 @@ class PredictiveValues:
             "pf_upper": self.pf_upper,
             "beta_der_kiureghian": mean / np.sqrt(1 + sd**2),
             "effective_draws": self.sample.effective_draws(),
+            "refined": self.tail.applies.astype(np.int8),
         }
 
     def warnings(self) -> list[str]:
@@ -122,13 +133,33 @@ class PredictiveValues:
         if self.sample.failed.any():
             worst = np.argmax(self.sample.failed.sum(axis=1))
             warnings[0] += f" The predictive pf is between {self.pf_lower[worst]:.3g} and {self.pf_upper[worst]:.3g}."
+        return warnings + self._tail_warnings()
+
+    def _tail_warnings(self) -> list[str]:
         error = self.error
-        if error.unreliable.any():
-            worst = np.argmax(np.where(error.unreliable, error.relative_mcse, 0.0))
+        where = self.sample.where
+        warnings = []
+        stale = self.tail.is_stale & (self.sample.draws.size > 1)
+        if stale.any():
             warnings.append(
-                f"The predictive pf is unreliable{self.sample.where(error.unreliable)}: a few draws carry it "
-                f"(relative MCSE {error.relative_mcse[worst]:.0%}, Pareto k {error.pareto_k[worst]:.2f}), and it may "
-                "well be too low. Take many more draws, or narrow the posterior with more tests."
+                f"The result's draws were selected, joined or changed after its tail was refined{where(stale)}. So the "
+                "predictive pf is the plain mean over them, which may well be too low. Select or join the draws before "
+                "br.from_pymc instead."
+            )
+        plain = error.unreliable & ~error.is_refined & ~stale
+        if plain.any():
+            worst = np.argmax(np.where(plain, error.relative_mcse, 0.0))
+            warnings.append(
+                f"The predictive pf is unreliable{where(plain)}: a few draws carry it (relative MCSE "
+                f"{error.relative_mcse[worst]:.0%}, Pareto k {error.pareto_k[worst]:.2f}), and it may well be too low. "
+                f"The posterior's tail was not sampled: {self.why_not_refined}"
+            )
+        rough = error.unreliable & error.is_refined
+        if rough.any():
+            warnings.append(
+                f"The predictive pf is unreliable{where(rough)}: even with the posterior's tail sampled, its relative "
+                f"MCSE is up to {error.relative_mcse[rough].max():.0%}. See the result's warnings. Otherwise analyse "
+                "that case alone, or write a hierarchical model in its non-centred form."
             )
         return warnings
 
@@ -144,6 +175,8 @@ def predictive(result: Any) -> xr.Dataset:
         for the tail of pf, and `unreliable`, which is 1 where a few draws carry the estimate. `pf` leaves out the
         `n_failed` draws, which `pf_lower` counts as safe and `pf_upper` as failed. `beta_der_kiureghian` is the
         approximation μ/√(1 + σ²) from the mean and sd of β. `effective_draws` is what the weights leave of the draws.
+        `refined` is 1 where pf and its error come from sampling the posterior's tail. The attribute `carried_by` then
+        says which parameter values carry pf.
 
     Examples:
         >>> mean = xr.DataArray([2.9, 3.0, 3.1], dims="draw")
@@ -151,11 +184,21 @@ def predictive(result: Any) -> xr.Dataset:
         >>> round(float(br.predictive(result)["beta"]), 2)
         2.99
     """
-    values = predictive_values(as_result(result))
+    result = as_result(result)
+    values = predictive_values(result)
     warnings = values.warnings()
     warn(warnings)
     variables = {name: values.sample.labelled(column) for name, column in values.columns().items()}
-    return xr.Dataset(variables, attrs=provenance("predictive", {}, warnings))
+    attrs = provenance("predictive", {}, warnings)
+    if values.tail.applies.any():
+        attrs["carried_by"] = "\n".join(carried_by(result, values.sample))
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def carried_by(result: xr.Dataset, sample: WeightedDraws) -> list[str]:
+    """For each case with a refined tail, a sentence on the parameter values that carry its pf."""
+    described = zip(sample.titles(), read_causes(result, sample), strict=True)
+    return [f"{title}: {own.in_words()}" if title else f"The {own.in_words()}" for title, own in described if own]
 
 
 def predictive_values(result: xr.Dataset, name: str = "beta") -> PredictiveValues:
@@ -171,7 +214,18 @@ def predictive_values(result: xr.Dataset, name: str = "beta") -> PredictiveValue
     log_survival = _log_mean_pf(-sample.values, sample.weights)
     # The lesser of the two probabilities is the one that keeps its digits.
     beta = np.where(log_pf < log_survival, -special.ndtri_exp(log_pf), special.ndtri_exp(log_survival))
-    return PredictiveValues(sample, log_pf, beta, by_draw("pf_cv", 0.0), by_draw("pf_upper", 1.0))
+    tail = RefinedTail.read(result, sample) if name == "beta" else RefinedTail.absent(sample)
+    # Where most draws fail, their mean is settled, and only it keeps the digits of the probability of survival.
+    tail = tail.where(log_pf < log_survival)
+    return PredictiveValues(
+        sample=sample,
+        log_pf=np.where(tail.applies, tail.log_pf, log_pf),
+        beta=np.where(tail.applies, -special.ndtri_exp(tail.log_pf), beta),
+        draw_cv=by_draw("pf_cv", 0.0),
+        draw_pf_upper=by_draw("pf_upper", 1.0),
+        tail=tail,
+        why_not_refined=read_reason(result) if name == "beta" else _ONLY_BETA,
+    )
 
 
 @np.errstate(all="ignore")
@@ -181,8 +235,10 @@ def _log_mean_pf(beta: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 @np.errstate(all="ignore")
-def _error_of_mean(sample: WeightedDraws, log_pf: FloatArray, draw_cv: FloatArray) -> PredictiveError:
+def _error_of_mean(sample: WeightedDraws, draw_cv: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The relative MCSE, and Pareto k."""
     weights = sample.weights
+    log_pf = _log_mean_pf(sample.values, weights)
     draw_log_pf = np.nan_to_num(special.log_ndtr(-sample.values), nan=-np.inf)
     shares = np.exp(np.log(weights) + draw_log_pf - log_pf[:, None])  # each draw's part of the mean
     influence = np.nan_to_num(shares - weights)
@@ -190,7 +246,7 @@ def _error_of_mean(sample: WeightedDraws, log_pf: FloatArray, draw_cv: FloatArra
     autocorrelation_time = np.fmax(sample.draws.size / ess, 1.0)
     between_draws = autocorrelation_time * np.sum(influence**2, axis=1)
     within_draws = np.sum((shares * draw_cv) ** 2, axis=1)
-    return PredictiveError(np.sqrt(between_draws + within_draws), np.array([_tail_shape(row) for row in shares]))
+    return np.sqrt(between_draws + within_draws), np.array([_tail_shape(row) for row in shares])
 
 
 def _tail_shape(shares: FloatArray) -> float:

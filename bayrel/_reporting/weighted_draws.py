@@ -54,9 +54,9 @@ class WeightedDraws:
         log_weight = xr.DataArray(0.0) if log_weight is None else log_weight.fillna(0.0)
         return cls(_by_case(values, cases, draws), _by_case(log_weight, cases, draws), cases, draws)
 
-    def flat(self, array: xr.DataArray) -> NumericArray:
-        """Another variable, shaped (case, draw)."""
-        return _by_case(array, self.cases, self.draws)
+    def flat(self, array: xr.DataArray, cases: Dims | None = None) -> NumericArray:
+        """Another variable, shaped (case, draw). `cases` gives their dimensions in another order."""
+        return _by_case(array, cases or self.cases, self.draws)
 
     @property
     def layout(self) -> Dims:

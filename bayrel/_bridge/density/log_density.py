@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -40,6 +41,7 @@ class LogDensity:
         self._evidence = [*model.observed_RVs, *model.potentials] if likelihood else []
         self._data = {model[name]: pt.as_tensor(value).astype(model[name].dtype) for name, value in data.items()}
         self._shapes = [values.shape[1:] for values in draws.values()]
+        self.labels: Sequence[str] = [each for name in draws for each in _labels(model, name, draws[name].shape[1:])]
         observations = sum(np.size(each.data) for each in model.rvs_to_values.values() if hasattr(each, "data"))
         width = observations + sum(map(np.size, data.values())) + sum(map(math.prod, self._shapes))
         self._points_a_call = max(1, WORKING_ARRAY // (4 * int(width)))
@@ -145,6 +147,16 @@ class LogDensity:
             return [np.concatenate(parts, dtype=float) for parts in zip(*blocks, strict=True)]
 
         return call
+
+
+def _labels(model: Any, name: str, shape: tuple[int, ...]) -> list[str]:
+    if not shape:
+        return [name]
+    axes = []
+    for dim, size in zip(model.named_vars_to_dims.get(name) or [None] * len(shape), shape, strict=False):
+        labels = model.coords.get(dim)
+        axes.append(labels if labels is not None and len(labels) == size else range(size))
+    return [f"{name}[{', '.join(map(str, place))}]" for place in itertools.product(*axes)]
 
 
 def _stacked(parts: Sequence[FloatArray]) -> FloatArray:

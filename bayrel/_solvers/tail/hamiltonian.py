@@ -17,14 +17,19 @@ import numpy as np
 from bayrel._solvers.tail.sample import Density
 from bayrel._types import FloatArray
 
-# Six steps of at most this size, in standard deviations, make a third of the period of a normal target.
-LEAPFROG_STEPS = 6
+# In standard deviations: the longest step, and the length of a trajectory, a third of the period of a normal target.
 LONGEST_STEP = 0.35
+_TRAJECTORY = 2.1
+# Chosen: short steps lengthen a trajectory's work, up to this many steps and this many steps times parameters.
+_MOST_STEPS = 60
+_MOST_WORK = 700
 # Each point takes a random share of the step, from this up, so that some pass the neck of a funnel.
 _LEAST_STEP_SHARE = 0.4
-# Cited: the optimal acceptance rate. The gain is tuned.
-_ACCEPTANCE = 0.65
-_ADAPTATION_GAIN = 1.0
+# The acceptance rates aimed at. The first is that which NUTS needs for a funnel, and holds while a whole trajectory
+# is affordable. The second is Neal's optimum for a normal target. The gain is tuned.
+_CAREFUL_ACCEPTANCE = 0.95
+_LEAST_ACCEPTANCE = 0.65
+_ADAPTATION_GAIN = 4.0
 
 Force = Callable[[FloatArray], FloatArray]
 
@@ -76,11 +81,19 @@ def leapfrog(
 
     start = rng.standard_normal(theta.shape)
     momentum = start + kick(theta) / 2
-    for left in range(LEAPFROG_STEPS, 0, -1):
+    for left in range(round(min(_TRAJECTORY / step, _most_steps(len(theta)))), 0, -1):
         theta = theta + steps * (factor @ momentum)
         momentum = momentum + kick(theta) * (1.0 if left > 1 else 0.5)
     return theta, 0.5 * np.sum(start**2 - momentum**2, axis=0)
 
 
-def adapted(step: float, acceptance: float) -> float:
-    return min(LONGEST_STEP, step * float(np.exp(_ADAPTATION_GAIN * (acceptance - _ACCEPTANCE))))
+def adapted(step: float, acceptance: float, dimension: int) -> float:
+    """The next step, from the acceptance that the error of integration alone would allow."""
+    careful = step * np.exp(_ADAPTATION_GAIN * (acceptance - _CAREFUL_ACCEPTANCE))
+    bold = step * np.exp(acceptance - _LEAST_ACCEPTANCE)
+    least_for_whole_trajectory = _TRAJECTORY / _most_steps(dimension)
+    return float(min(LONGEST_STEP, bold, max(careful, least_for_whole_trajectory)))
+
+
+def _most_steps(dimension: int) -> float:
+    return float(np.clip(_MOST_WORK / dimension, _TRAJECTORY / LONGEST_STEP, _MOST_STEPS))

@@ -22,7 +22,7 @@ from scipy import special
 
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.normal import hazard
-from bayrel._solvers.tail.hamiltonian import LONGEST_STEP, Force, Whitening, adapted, leapfrog, posterior_force
+from bayrel._solvers.tail.hamiltonian import LONGEST_STEP, Whitening, adapted, leapfrog, posterior_force
 from bayrel._solvers.tail.sample import (
     Analyse,
     Density,
@@ -41,6 +41,8 @@ _POINTS = 2000
 _MOST_RUNS = 3
 _TARGET_CV = 0.05
 _MOST_STAGES = 60
+# With more parameters than this, the points are too few to give their own correlations, and those of the draws serve.
+_FEW_PARAMETERS = 30
 # Each stage keeps this share of the effective size. Many short stages give less error than few with more moves.
 _KEPT_A_STAGE = 0.93
 _RESAMPLE_BELOW = 0.6
@@ -104,8 +106,11 @@ def _run(density: Density, analyse: Analyse, points: _Points, rng: np.random.Gen
         if not stage or effective_size(log_weights) < _RESAMPLE_BELOW * _POINTS:
             points = points.take(resample(normalised(log_weights), _POINTS, rng))
             log_weights = np.full(_POINTS, log_total(log_weights) - np.log(_POINTS))
-        acceptance = _move(points, density, analyse, tilt, normal_fit.rescaled(points.theta), step, rng)
-        step = adapted(step, acceptance)
+        whitening = (
+            Whitening.of(points.theta) if len(points.theta) <= _FEW_PARAMETERS else normal_fit.rescaled(points.theta)
+        )
+        acceptance = _move(points, density, analyse, tilt, whitening, step, rng)
+        step = adapted(step, acceptance, len(points.theta))
     log_failure = log_weights - tilt.log_value(points.outcome) + points.outcome.log_integrand
     return TailSample(points.theta, points.outcome, log_failure, np.full(log_failure.shape, -np.inf), points.group)
 
@@ -134,37 +139,44 @@ def _move(
     step: float,
     rng: np.random.Generator,
 ) -> float:
-    """Move the points in place, and return the share that moved."""
+    """Move the points in place. Returns the share that would have moved if the plane were exact."""
     pull = posterior_force(density, whitening)
-    push = _tilt_force(points, tilt, whitening)
-    theta, kinetic_loss = leapfrog(points.theta, lambda at: pull(at) + push(at), whitening, step, rng)
+    plane = _PlaneTilt(points, tilt, whitening)
+    theta, kinetic_loss = leapfrog(points.theta, lambda at: pull(at) + plane.gradient(at), whitening, step, rng)
     log_density = density.log_density(theta)
+    gain = log_density - points.log_density + kinetic_loss
+    energy_error = gain + plane.log_value(theta) - plane.log_value(points.theta)
 
-    # The least tilt with which each end is accepted. No tilt exceeds that of certain failure.
-    log_chance = -rng.standard_exponential(len(log_density))
-    needed = log_chance + points.log_density + tilt.log_value(points.outcome) - log_density - kinetic_loss
-    candidates = np.flatnonzero(needed < log_total(-tilt.log_mass))
-    if not len(candidates):
-        return 0.0
-    ends = _Points(
-        theta[:, candidates], log_density[candidates], analyse(theta[:, candidates]), points.group[candidates]
-    )
-    accepted = tilt.log_value(ends.outcome) > needed[candidates]
-    points.put(candidates[accepted], ends.take(accepted))
-    return float(accepted.sum() / len(log_density))
+    # The least tilt at which Metropolis' test accepts each end. No tilt exceeds that of certain failure.
+    needed = tilt.log_value(points.outcome) - gain - rng.standard_exponential(len(gain))
+    hopeful = np.flatnonzero(needed < log_total(-tilt.log_mass))
+    if len(hopeful):
+        ends = _Points(theta[:, hopeful], log_density[hopeful], analyse(theta[:, hopeful]), points.group[hopeful])
+        accepted = tilt.log_value(ends.outcome) > needed[hopeful]
+        points.put(hopeful[accepted], ends.take(accepted))
+    return float(np.mean(np.nan_to_num(np.exp(np.minimum(energy_error, 0.0)))))
 
 
-def _tilt_force(points: _Points, tilt: _Tilt, whitening: Whitening) -> Force:
-    """∇ log h(θ), with each case's weight·pf written as Φ(−β) and that β replaced by a least-squares plane."""
-    beta = np.clip(-special.ndtri_exp(np.minimum(points.outcome.log_integrand, 0.0)), -_LARGEST_BETA, _LARGEST_BETA)
-    mean = beta.mean(axis=1, keepdims=True)
-    z = whitening.scores(points.theta)
-    slopes_in_z = np.linalg.solve(z @ z.T + np.eye(len(z)), z @ (beta - mean).T)
-    slopes = np.linalg.solve(whitening.factor.T, slopes_in_z)
+class _PlaneTilt:
+    """The tilt with each case's weight·pf written as Φ(−β), and that β replaced by a least-squares plane."""
 
-    def force(theta: FloatArray) -> FloatArray:
-        plane = mean + slopes.T @ (theta - whitening.centre)
-        share = special.softmax(tilt.log_terms(special.log_ndtr(-plane)), axis=0)
-        return -slopes @ (share * tilt.power[:, None] * hazard(plane))
+    def __init__(self, points: _Points, tilt: _Tilt, whitening: Whitening):
+        beta = -special.ndtri_exp(np.minimum(points.outcome.log_integrand, 0.0))
+        beta = np.clip(beta, -_LARGEST_BETA, _LARGEST_BETA)
+        z = whitening.scores(points.theta)
+        self._tilt = tilt
+        self._centre = whitening.centre
+        self._mean = beta.mean(axis=1, keepdims=True)
+        slopes_in_z = np.linalg.solve(z @ z.T + np.eye(len(z)), z @ (beta - self._mean).T)
+        self._slopes = np.linalg.solve(whitening.factor.T, slopes_in_z)
 
-    return force
+    def log_value(self, theta: FloatArray) -> FloatArray:
+        return log_total(self._tilt.log_terms(special.log_ndtr(-self._beta(theta))).T)
+
+    def gradient(self, theta: FloatArray) -> FloatArray:
+        beta = self._beta(theta)
+        share = special.softmax(self._tilt.log_terms(special.log_ndtr(-beta)), axis=0)
+        return -self._slopes @ (share * self._tilt.power[:, None] * hazard(beta))
+
+    def _beta(self, theta: FloatArray) -> FloatArray:
+        return self._mean + self._slopes.T @ (theta - self._centre)
