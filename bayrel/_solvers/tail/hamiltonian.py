@@ -81,7 +81,9 @@ def leapfrog(
 
     start = rng.standard_normal(theta.shape)
     momentum = start + kick(theta) / 2
-    for left in range(round(min(_TRAJECTORY / step, _most_steps(len(theta)))), 0, -1):
+    # Short steps are a sign of a curved ridge, along which the way is longer too.
+    length = _TRAJECTORY * (LONGEST_STEP / step) ** 1.5
+    for left in range(round(min(length / step, _most_steps(len(theta)))), 0, -1):
         theta = theta + steps * (factor @ momentum)
         momentum = momentum + kick(theta) * (1.0 if left > 1 else 0.5)
     return theta, 0.5 * np.sum(start**2 - momentum**2, axis=0)

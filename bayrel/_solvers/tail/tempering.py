@@ -46,6 +46,9 @@ _FEW_PARAMETERS = 30
 # Each stage keeps this share of the effective size. Many short stages give less error than few with more moves.
 _KEPT_A_STAGE = 0.93
 _RESAMPLE_BELOW = 0.6
+# The step adapts to this share of the points, nearest to failure. They carry the next stages, and in a funnel they are
+# the first to stick.
+_LEADING_SHARE = 0.1
 # Enough groups for a steady error, each much longer than the autocorrelation of NUTS.
 _GROUPS = 100
 # The plane is fitted to β within this range, which holds all that a float can tell apart.
@@ -139,22 +142,24 @@ def _move(
     step: float,
     rng: np.random.Generator,
 ) -> float:
-    """Move the points in place. Returns the share that would have moved if the plane were exact."""
+    """Move the points in place. Returns the share of the leading ones that would have moved if the plane were exact."""
     pull = posterior_force(density, whitening)
     plane = _PlaneTilt(points, tilt, whitening)
     theta, kinetic_loss = leapfrog(points.theta, lambda at: pull(at) + plane.gradient(at), whitening, step, rng)
     log_density = density.log_density(theta)
     gain = log_density - points.log_density + kinetic_loss
     energy_error = gain + plane.log_value(theta) - plane.log_value(points.theta)
+    log_tilt = tilt.log_value(points.outcome)
+    leading = log_tilt >= np.quantile(log_tilt, 1 - _LEADING_SHARE)
 
     # The least tilt at which Metropolis' test accepts each end. No tilt exceeds that of certain failure.
-    needed = tilt.log_value(points.outcome) - gain - rng.standard_exponential(len(gain))
+    needed = log_tilt - gain - rng.standard_exponential(len(gain))
     hopeful = np.flatnonzero(needed < log_total(-tilt.log_mass))
     if len(hopeful):
         ends = _Points(theta[:, hopeful], log_density[hopeful], analyse(theta[:, hopeful]), points.group[hopeful])
         accepted = tilt.log_value(ends.outcome) > needed[hopeful]
         points.put(hopeful[accepted], ends.take(accepted))
-    return float(np.mean(np.nan_to_num(np.exp(np.minimum(energy_error, 0.0)))))
+    return float(np.mean(np.nan_to_num(np.exp(np.minimum(energy_error[leading], 0.0)))))
 
 
 class _PlaneTilt:
