@@ -15,6 +15,10 @@ RELEASED = [item for path in RELEASES for item in json.loads(path.read_text("utf
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
+# A changed default that only corrects wrong results. `design` still starts with FORM, and now checks it by sampling.
+CORRECTED_DEFAULTS = {("design", "method"): "None"}
+
+
 def spelling(default):
     return default.__name__ if inspect.isfunction(default) else repr(default)
 
@@ -28,7 +32,9 @@ def breaks(function, released):
             problems.append(f"{name} is gone, or is passed in another way")
         elif kind in POSITIONAL and list(present).index(name) != position:
             problems.append(f"{name} has moved")
-        elif default is not None and spelling(present[name].default) != default:
+        elif default is not None and spelling(present[name].default) != CORRECTED_DEFAULTS.get(
+            (function.__name__, name), default
+        ):
             problems.append(f"{name} has another default")
     known = {name for name, _, _ in released}
     for name, parameter in present.items():

@@ -1,35 +1,61 @@
 """The value of a design parameter that meets a target β.
 
-1. Run the method at four values between the bounds.
-2. Solve for the value of each case at which the predictive β, or a quantile of β, is the target.
-3. Starting from those runs, solve for the value at which each draw's own β is the target.
+1. Run the method, by default FORM, at four values between the bounds.
+2. Solve for the value of each case at which the predictive β, or a quantile of β, is the target (`design_search.py`).
+3. By default, check that value by sampling, and correct it (`design_check.py`).
+4. Starting from the runs so far, solve for the value at which each draw's own β is the target.
 """
 
+import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.result import failure_warnings, flag_attrs, provenance
-from bayrel._decisions.root_search import Roots, find_roots
-from bayrel._decisions.trials import Trial, Trials
-from bayrel._errors import ModelError, check_number, check_probability, check_target, warn
+from bayrel._decisions.design_check import check_design
+from bayrel._decisions.design_search import Criterion, Search
+from bayrel._decisions.root_search import Roots
+from bayrel._decisions.trials import Trial, Trials, check_constant
+from bayrel._dims import DRAW_DIMS
+from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, warn
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import form
-from bayrel._numerics.normal import hazard
+from bayrel._methods.reliability import reliability
+from bayrel._methods.system import expandable
 from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._solvers.status import Status
-from bayrel._types import FloatArray, IndexArray, Mask
+from bayrel._types import FloatArray, Mask
 
-# Tuned: the first trials, as shares of the way from the lesser bound to the greater.
-_FIRST_TRIALS = np.array([0.0, 0.25, 0.6, 1.0])
-# Tuned: the gaps in β that end a search. The last interpolation costs no run, and takes such an error far lower.
-_TOLERANCE = 2e-4
-_TOLERANCE_A_DRAW = 3e-3
-# Tuned: the standard errors of a sampler's β that are added to them.
-_ERRORS_OF_THE_MEAN = 5
-_ERRORS_A_DRAW = 2
+# Chosen: the check's pf has about this cv. The errors of the draws average out, so each may have up to the second.
+_CHECK_CV = 0.015
+_CHECK_CV_A_DRAW = 0.1
+# These change the problem itself, and only sampling can take them.
+_SAMPLING_ONLY = ("survived", "log_likelihood", "nan")
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The runs that search, those that check the answer if any do, and the remedy where it stays unchecked."""
+
+    searching: Trials
+    checking: Trials | None = None
+    how_to_check: str = "Leave out method=, or give method=br.reliability."
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """The roots of the cases and of the draws, and by case the β reached, in the `final` run or one like it."""
+
+    roots: Roots
+    draw_roots: Roots
+    beta: FloatArray
+    p_below_target: FloatArray
+    corrected: Mask
+    final: Trial
 
 
 def design(
@@ -40,7 +66,7 @@ def design(
     bounds: Sequence[float],
     target: float,
     credibility: float | None = None,
-    method: Callable[..., xr.Dataset] = form,
+    method: Callable[..., xr.Dataset] | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """The value of a constant, such as a width, at which the predictive β equals a target.
@@ -52,13 +78,15 @@ def design(
         bounds: Its least and greatest value. β should rise or fall steadily between them.
         target: The β to reach.
         credibility: Make P(β ≥ target) equal this instead.
-        method: The analysis, such as `sorm` or `reliability`.
+        method: The analysis, such as `sorm`. By default FORM's answer is checked by `reliability`, and corrected if
+            it is more than 0.02 short of the target or 0.06 above it. A costly g is not checked.
         **options: For the method, such as `random_seed`.
 
     Returns:
         `value` with its `status`, and there the predictive `beta` and `p_below_target`. Over the draws:
         `value_per_draw`, at which that draw's own β is the target, and `status_per_draw`. Where the bounds do not
-        bracket the target, the value is NaN.
+        bracket the target, the value is NaN. `checked` is 1 if the value was found or confirmed by sampling, and
+        `corrected` if it is not FORM's. `value_per_draw` is then FORM's for a target shifted by its error.
 
     Examples:
         >>> inputs = br.Inputs({"S": br.Normal(mean=10, sd=2)})
@@ -67,32 +95,87 @@ def design(
         16.0
     """
     _check_arguments(bounds, target, credibility)
-    trials = Trials(g, inputs, name, method, options)
-    search = _Search(trials, bounds, target, credibility)
-    roots = search.solve_cases()
-    draw_roots = search.solve_draws() if search.sample.draws.size > 1 else roots
-    final = search.runs[-1]
+    check_constant(inputs, name)
+    criterion = Criterion(target, credibility)
+    if method is None:
+        plan = _default_plan(g, inputs, name, bounds, options)
+    else:
+        plan = _Plan(Trials(g, inputs, name, method, options))
+    search = Search(plan.searching, bounds, criterion)
+    solution = _solve(search, plan.checking, bounds, criterion)
     sample = search.sample
-    solved = roots.status == Status.OK
+    solved = solution.roots.solved
+    is_checked = "pf_cv" in solution.final.result
 
-    warnings = _search_warnings(name, sample, roots.status, search.first_gaps + target, target)
+    warnings = _search_warnings(name, sample, search.first_gaps + target, solution, target)
     if solved.any():
-        warnings += final.warnings()
+        warnings += solution.final.warnings()
+        if not is_checked:
+            warnings.append(f"The design is unchecked: its β is an approximation. {plan.how_to_check}")
         if sample.draws.size > 1:
-            warnings += [f"value_per_draw is NaN, {why}" for why in failure_warnings(draw_roots.status, sample.layout)]
+            causes = failure_warnings(solution.draw_roots.status, sample.layout)
+            warnings += [f"value_per_draw is NaN, {cause}" for cause in causes]
     warn(warnings)
     variables = {
-        "value": sample.labelled(roots.value),
-        "status": sample.labelled(roots.status).assign_attrs(flag_attrs(Status)),
-        "beta": sample.labelled(np.where(solved, final.predictive.beta, np.nan)),
-        "p_below_target": sample.labelled(np.where(solved, final.sample.share_below(target), np.nan)),
-        "value_per_draw": sample.labelled_by_draw(draw_roots.value),
-        "status_per_draw": sample.labelled_by_draw(draw_roots.status).assign_attrs(flag_attrs(Status)),
-        "n_runs": trials.count,
+        "value": sample.labelled(solution.roots.value),
+        "status": sample.labelled(solution.roots.status).assign_attrs(flag_attrs(Status)),
+        "beta": sample.labelled(np.where(solved, solution.beta, np.nan)),
+        "p_below_target": sample.labelled(np.where(solved, solution.p_below_target, np.nan)),
+        "checked": sample.labelled((solved & is_checked).astype(np.int8)),
+        "corrected": sample.labelled((solved & solution.corrected).astype(np.int8)),
+        "value_per_draw": sample.labelled_by_draw(solution.draw_roots.value),
+        "status_per_draw": sample.labelled_by_draw(solution.draw_roots.status).assign_attrs(flag_attrs(Status)),
+        "n_runs": plan.searching.count + (plan.checking.count if plan.checking else 0),
     }
     settings = {"name": name, "bounds": list(bounds), "target": target, "credibility": credibility, **options}
-    attrs = provenance("design", {**settings, "method": final.result.attrs.get("method")}, warnings)
+    attrs = provenance("design", {**settings, "method": solution.final.result.attrs.get("method")}, warnings)
     return xr.Dataset(variables, attrs=attrs).transpose(*sample.draws.dims, ...)
+
+
+def _default_plan(g: Any, inputs: Inputs, name: str, bounds: Sequence[float], options: dict[str, Any]) -> _Plan:
+    """FORM checked by sampling, unless g is too costly for the one or unfit for the other."""
+    for_form, for_sampler = (_options_for(method, options) for method in (form, reliability))
+    for option in options:
+        check_choice(
+            "The option", option, {*inspect.signature(form).parameters, *inspect.signature(reliability).parameters}
+        )
+    analysis = Analysis(g, inputs.assign(**{name: (bounds[0] + bounds[1]) / 2}), sampling=True)
+    draws = analysis.batch.only(dim for dim in analysis.batch.dims if dim in DRAW_DIMS).size
+    defaults = {"random_seed": 0, "target_cv": min(_CHECK_CV_A_DRAW, _CHECK_CV * draws**0.25)}
+    sampling = Trials(g, inputs, name, reliability, defaults | for_sampler)
+
+    too_many_cut_sets = analysis.is_system and not expandable(analysis)
+    if analysis.discrete or too_many_cut_sets or any(options.get(each) is not None for each in _SAMPLING_ONLY):
+        return _Plan(sampling)
+    if analysis.is_costly:
+        remedy = (
+            "g is costly, so no samples were spent on it. Give method=br.reliability, on a br.surrogate if need be."
+        )
+        return _Plan(Trials(g, inputs, name, form, for_form), how_to_check=remedy)
+    return _Plan(Trials(g, inputs, name, form, for_form | _options_for(form, {"check": False})), sampling)
+
+
+def _options_for(method: Callable[..., xr.Dataset], options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in inspect.signature(method).parameters}
+
+
+def _solve(search: Search, checking: Trials | None, bounds: Sequence[float], criterion: Criterion) -> _Solution:
+    roots = search.solve_cases()
+    final = search.runs[-1]
+    beta = final.predictive.beta
+    share = final.sample.share_below(criterion.target)
+    corrected = np.zeros(len(beta), dtype=bool)
+    shift = np.zeros(len(beta))
+    if checking is not None:
+        checked = check_design(checking, search, roots, bounds, criterion)
+        roots = checked.roots
+        final = checked.final
+        corrected = checked.corrected
+        shift = checked.form_error
+        beta = np.where(corrected, final.predictive.beta, beta)
+        share = np.where(corrected, final.sample.share_below(criterion.target), share)
+    draw_roots = search.solve_draws(shift) if search.sample.draws.size > 1 else roots
+    return _Solution(roots, draw_roots, beta, share, corrected, final)
 
 
 def _check_arguments(bounds: Sequence[float], target: float, credibility: float | None) -> None:
@@ -104,74 +187,21 @@ def _check_arguments(bounds: Sequence[float], target: float, credibility: float 
         raise ModelError(f"bounds is {bounds!r:.60}. Give two finite numbers, the lesser first.")
 
 
-class _Search:
-    """The runs so far in which all draws of a case share a value, and the two searches that build on them."""
-
-    def __init__(self, trials: Trials, bounds: Sequence[float], target: float, credibility: float | None):
-        self._trials = trials
-        self._target = target
-        self._credibility = credibility
-        first_values = bounds[0] + _FIRST_TRIALS * (bounds[1] - bounds[0])
-        self.runs = [trials.run(value) for value in first_values]
-        self.sample = self.runs[0].sample  # all runs have its dimensions
-        self.first_gaps = np.array([self._gap(run) for run in self.runs])
-        self._values = [np.full(self.sample.cases.size, value) for value in first_values]
-        self._noise = np.max([_standard_error(run) for run in self.runs], axis=0)
-
-    def solve_cases(self) -> Roots:
-        # Averaging over the draws takes out most of a sampler's noise.
-        share_left = min(1.0, _ERRORS_OF_THE_MEAN / np.sqrt(self.sample.draws.size))
-        tolerance = _TOLERANCE + self._noise.mean(axis=1) * share_left
-        gaps = self.first_gaps
-        roots = find_roots(np.array(self._values), gaps, self._run_cases, tolerance, _fails_at_bounds(gaps))
-        if len(self.runs) == len(_FIRST_TRIALS) and np.any(roots.status == Status.OK):
-            # A first trial was near enough. The last run is the one reported, so it has to be at the roots.
-            self._run_cases(np.where(np.isnan(roots.value), self._values[0], roots.value))
-        return roots
-
-    def solve_draws(self) -> Roots:
-        values = np.repeat(self._values, self.sample.draws.size, axis=1)
-        gaps = np.array([run.sample.values.ravel() - self._target for run in self.runs])
-        tolerance = _TOLERANCE_A_DRAW + _ERRORS_A_DRAW * self._noise.ravel()
-        return find_roots(values, gaps, self._run_draws, tolerance, _fails_at_bounds(gaps))
-
-    def _gap(self, run: Trial) -> FloatArray:
-        if self._credibility is None:
-            return run.predictive.beta - self._target
-        return run.sample.quantiles(1 - self._credibility)[0] - self._target
-
-    def _run_cases(self, values: FloatArray) -> FloatArray:
-        run = self._trials.run(self.sample.labelled(values))
-        self._values.append(values)
-        self.runs.append(run)
-        return self._gap(run)
-
-    def _run_draws(self, values: FloatArray) -> FloatArray:
-        found = self._trials.run(self.sample.labelled_by_draw(values)).sample
-        beta = self.sample.flat(found.labelled_by_draw(found.values))  # its dimensions may come in another order
-        return beta.ravel() - self._target
-
-
-def _fails_at_bounds(gaps: FloatArray) -> Mask:
-    return np.isnan(gaps[0]) | np.isnan(gaps[len(_FIRST_TRIALS) - 1])
-
-
-def _standard_error(run: Trial) -> FloatArray:
-    """Of each draw's β, from that of its pf. The clip keeps it finite where β is negative or infinite."""
-    cv = run.sample.flat(run.result.get("pf_cv", xr.DataArray(0.0)))
-    return np.nan_to_num(cv / hazard(np.clip(run.sample.values, 1.0, 40.0)))
-
-
 def _search_warnings(
-    name: str, sample: WeightedDraws, status: IndexArray, first_betas: FloatArray, target: float
+    name: str, sample: WeightedDraws, first_betas: FloatArray, solution: _Solution, target: float
 ) -> list[str]:
     warnings = []
+    status = solution.roots.status
     outside = status == Status.NOT_BRACKETED
     if outside.any():
-        low, high = first_betas[[0, -1], np.argmax(outside)]
+        case = np.argmax(outside)
+        low, high = first_betas[[0, -1], case]
+        reached = f"β runs from {low:.2f} to {high:.2f}"
+        if min(low, high) < target < max(low, high):
+            reached = f"FORM's β passes it, but the sampled β ends at {solution.beta[case]:.2f}"
         warnings.append(
-            f"The bounds do not bracket the target of {target:g}{sample.where(outside)}: β runs from {low:.2f} to "
-            f"{high:.2f}. Widen them, and check that g takes {name!r}."
+            f"The bounds do not bracket the target of {target:g}{sample.where(outside)}: {reached}. "
+            f"Widen them, and check that g takes {name!r}."
         )
     stuck = (status != Status.OK) & ~outside
     if stuck.any():

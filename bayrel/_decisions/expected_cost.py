@@ -13,7 +13,7 @@ from bayrel._errors import ModelError, check_number, check_positive, warn
 from bayrel._reporting.arguments import as_result
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
 from bayrel._reporting.weighted_draws import WeightedDraws
-from bayrel._types import FloatArray, IndexArray
+from bayrel._types import FloatArray, IndexArray, NumericArray
 
 # Tuned: the sd of a draw's log weight over the designs that is still put down to a sampler's noise.
 _WEIGHT_NOISE = 0.1
@@ -72,8 +72,7 @@ def optimal_design(
         most = float(decision["beta"].max())
         raise ModelError(f"No design has a predictive β of {min_beta}: the best has {most:.2f}. Add stronger ones.")
 
-    is_discounted = discount_rate is not None or service_life is not None
-    expected_cost = choice.cost + choice.failure_cost * _expected_risk(choice, predictive, is_discounted)
+    expected_cost = choice.cost + choice.failure_cost * _expected_risk(choice, predictive, discount_rate, service_life)
     best = choice.best(expected_cost)
     outcome = _outcome(decision, choice, expected_cost, best, ci_prob)
     warnings = _warnings(result, choice, best)
@@ -110,16 +109,18 @@ def _common_log_weight(log_weight: xr.DataArray, dim: str) -> xr.DataArray:
     return log_weight.mean(dim)
 
 
-def _expected_risk(choice: Choice, predictive: PredictiveValues, is_discounted: bool) -> FloatArray:
-    """The mean risk, shaped (case, design). Undiscounted and over the same draws, that is the predictive pf."""
-    mean_risk = np.einsum("cdn,cn->cd", choice.risk, choice.weights)
-    if is_discounted:
-        return mean_risk
+def _expected_risk(choice: Choice, predictive: PredictiveValues, rate: float | None, years: float | None) -> FloatArray:
+    """The mean risk, shaped (case, design): from the refined tail if there is one, and otherwise over the draws."""
     sample = predictive.sample
-    weights = choice.sample.flat(sample.labelled_by_draw(sample.weights)).reshape(choice.risk.shape)
-    same_draws = np.isclose(weights, choice.weights[:, None], rtol=1e-9, atol=0).all(axis=2)
-    pf = sample.labelled(predictive.pf).transpose(*choice.layout.dims).values.reshape(mean_risk.shape)
-    return np.where(same_draws, pf, mean_risk)
+
+    def by_design(values: NumericArray) -> NumericArray:
+        return sample.labelled(values).transpose(*choice.layout.dims).values.reshape(choice.cost.shape)
+
+    # E[risk] = pf·E[risk/pf], where the second mean is over the posterior given failure.
+    tail_pf = np.maximum(special.ndtr(-predictive.tail.beta), np.finfo(float).tiny)
+    refined = predictive.pf * np.mean(_discounted(tail_pf, rate, years) / tail_pf, axis=1)
+    over_draws = np.einsum("cdn,cn->cd", choice.risk, choice.weights)
+    return np.where(by_design(predictive.tail.applies), by_design(refined), over_draws)
 
 
 def _outcome(

@@ -25,6 +25,9 @@ from bayrel._types import FloatArray, NumericArray
 _STEP = 1e-3
 _STEP_FOR_SAMPLERS = 0.05
 _MOST_ITERATIONS = 40
+# The relative change in the factors that ends the search. Less than the second is lost in the noise of sampling.
+_TOLERANCE = 1e-6
+_TOLERANCE_FOR_SAMPLERS = 2e-3
 _RANK_TOLERANCE = 1e-4
 
 # Cited: EN 1990:2002, Annex B, Table B2. The minimum β for ultimate limit states, by reference period in years.
@@ -200,8 +203,12 @@ def calibrate_factors(
     def residuals(x: FloatArray) -> FloatArray:
         return root_weights * (trials.run(value_at(x)).predictive.beta - target)
 
-    step = _STEP_FOR_SAMPLERS if "pf_cv" in first.result else _STEP
-    fit = optimize.least_squares(residuals, x_start, "3-point", diff_step=step, xtol=1e-6, max_nfev=_MOST_ITERATIONS)
+    is_noisy = "pf_cv" in first.result or "tail_cv" in first.result
+    step = _STEP_FOR_SAMPLERS if is_noisy else _STEP
+    tolerance = _TOLERANCE_FOR_SAMPLERS if is_noisy else _TOLERANCE
+    fit = optimize.least_squares(
+        residuals, x_start, "3-point", diff_step=step, xtol=tolerance, max_nfev=_MOST_ITERATIONS
+    )
     final = trials.run(value_at(fit.x))
     warnings = final.warnings() + _fit_warnings(fit)
     warn(warnings)

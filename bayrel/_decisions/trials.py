@@ -1,6 +1,5 @@
 """Runs of a method at trial values of one constant."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayrel._errors import ModelError, ReliabilityWarning
+from bayrel._errors import ModelError, collected_warnings
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import is_random
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
@@ -36,13 +35,7 @@ class Trials:
     """Runs the method and counts the runs. It holds their warnings back, as most values will not be built."""
 
     def __init__(self, g: Any, inputs: Inputs, name: str, method: Callable[..., xr.Dataset], options: dict[str, Any]):
-        if not isinstance(inputs, Inputs):
-            raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).")
-        variables = joint_of(inputs).variables
-        if not isinstance(name, str) or (name in variables and is_random(variables[name])):
-            raise ModelError(
-                f"{name!r:.60} is not the name of a constant. Let g take one, such as a factor on a strength."
-            )
+        check_constant(inputs, name)
         if not callable(method):
             raise ModelError(f"method is {method!r}. Give a function, such as br.form or br.sorm.")
         self._solve = lambda value: method(g, inputs.assign(**{name: value}), **options)
@@ -50,9 +43,17 @@ class Trials:
 
     def run(self, value: float | xr.DataArray) -> Trial:
         self.count += 1
-        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        with collected_warnings():
             result = self._solve(value)
         return Trial(result, predictive_values(_with_infinite_beta(result)))
+
+
+def check_constant(inputs: Inputs, name: str) -> None:
+    if not isinstance(inputs, Inputs):
+        raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).")
+    variables = joint_of(inputs).variables
+    if not isinstance(name, str) or (name in variables and is_random(variables[name])):
+        raise ModelError(f"{name!r:.60} is not the name of a constant. Let g take one, such as a factor on a strength.")
 
 
 def _with_infinite_beta(result: xr.Dataset) -> xr.Dataset:

@@ -82,9 +82,16 @@ class PredictiveValues:
     def pf(self) -> FloatArray:
         return np.exp(self.log_pf)
 
+    @property
+    def shares(self) -> FloatArray:
+        """Each draw's part of the plain mean of pf, shaped (case, draw)."""
+        with np.errstate(all="ignore"):
+            log_pf = np.nan_to_num(special.log_ndtr(-self.sample.values), nan=-np.inf)
+            return special.softmax(np.log(self.sample.weights) + log_pf, axis=1)
+
     @cached_property
     def error(self) -> PredictiveError:
-        relative_mcse, tail_shape = _error_of_mean(self.sample, self.draw_cv)
+        relative_mcse, tail_shape = _error_of_mean(self.sample, self.shares, self.draw_cv)
         return PredictiveError(np.where(self.tail.applies, self.tail.cv, relative_mcse), tail_shape, self.tail.applies)
 
     @property
@@ -235,13 +242,9 @@ def _log_mean_pf(beta: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 @np.errstate(all="ignore")
-def _error_of_mean(sample: WeightedDraws, draw_cv: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _error_of_mean(sample: WeightedDraws, shares: FloatArray, draw_cv: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The relative MCSE, and Pareto k."""
-    weights = sample.weights
-    log_pf = _log_mean_pf(sample.values, weights)
-    draw_log_pf = np.nan_to_num(special.log_ndtr(-sample.values), nan=-np.inf)
-    shares = np.exp(np.log(weights) + draw_log_pf - log_pf[:, None])  # each draw's part of the mean
-    influence = np.nan_to_num(shares - weights)
+    influence = np.nan_to_num(shares - sample.weights)
     ess = replace(sample, values=influence, log_weights=np.zeros_like(influence)).diagnostic("ess", method="mean")
     autocorrelation_time = np.fmax(sample.draws.size / ess, 1.0)
     between_draws = autocorrelation_time * np.sum(influence**2, axis=1)

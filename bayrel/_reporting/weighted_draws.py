@@ -37,8 +37,9 @@ class WeightedDraws:
         """A variable of a result, under the result's weights."""
         if name not in result.data_vars:
             raise unknown_name("The variable", name, result.data_vars)
-        values = result[name].astype(float)
-        if name == "beta" and "pf" in result:  # where no sample failed, β is NaN and pf is 0
+        values = result[name] if result[name].dtype == float else result[name].astype(float)
+        if name == "beta" and "pf" in result and np.isnan(values.values).any():
+            # Where no sample failed, β is NaN and pf is 0.
             values = values.where(values.notnull(), -special.ndtri(result["pf"]))
         return cls.weighted(values, result.get("log_weight"))
 

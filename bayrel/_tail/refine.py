@@ -39,9 +39,7 @@ def refined(
     """`again` repeats the method on other inputs, without refining."""
     check_choice("refine_tail", refine_tail, (None, True, False))
     has_model = analysis.joint.provenance.calibration is not None
-    if refine_tail is not None and not refine_tail:
-        return with_reason(result, "refine_tail is False. Leave it out.") if has_model else result
-    if not (has_model or refine_tail):
+    if not (has_model if refine_tail is None else refine_tail):
         return result
     draws = WeightedDraws.of(result)
     if draws.draws.size == 1 or (refine_tail is None and draws_settle(draws, analysis.transform)):

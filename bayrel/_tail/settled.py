@@ -24,14 +24,14 @@ _SEEN_FAILURES = 20
 @np.errstate(all="ignore")
 def draws_settle(draws: WeightedDraws, transform: Transform) -> bool:
     weights = draws.weights
-    log_terms = np.log(weights) + np.nan_to_num(special.log_ndtr(-draws.values), nan=-np.inf)
-    log_pf = special.logsumexp(log_terms, axis=1)
-    shares = np.nan_to_num(special.softmax(log_terms, axis=1))
-    seen = np.isfinite(log_pf)
-    if np.any(seen & (_relative_error(shares - weights) > _SETTLED_ERROR)):
+    terms = weights * special.ndtr(-draws.values)
+    terms[np.isnan(terms)] = 0.0
+    pf = terms.sum(axis=1)
+    seen = pf > 0
+    if np.any(seen & (_relative_error(terms / pf[:, None] - weights) > _SETTLED_ERROR)):
         return False
-    rare = ~(log_pf > np.log(_SEEN_FAILURES / draws.draws.size))
-    if np.any(seen & rare & _has_heavy_tail(log_terms)):
+    rare = pf < _SEEN_FAILURES / draws.draws.size
+    if np.any(seen & rare & _has_heavy_tail(terms)):
         return False
     return not (rare.any() and _has_heavy_parameter(transform, draws))
 
@@ -43,18 +43,19 @@ def _relative_error(influence: FloatArray) -> FloatArray:
     return np.sqrt(np.maximum(np.sum(influence**2, axis=1), np.sum(by_group**2, axis=1)))
 
 
-def _has_heavy_tail(log_terms: FloatArray) -> Mask:
+def _has_heavy_tail(terms: FloatArray) -> Mask:
     """By Hill's estimate of the tail index, from as many terms as Pareto smoothing takes."""
-    count = log_terms.shape[1]
+    count = terms.shape[1]
     in_tail = max(1, int(min(count / 5, 3 * np.sqrt(count))))
-    largest = np.partition(log_terms, -in_tail - 1, axis=1)[:, -in_tail - 1 :]
+    largest = np.log(np.partition(terms, -in_tail - 1, axis=1)[:, -in_tail - 1 :])
     return np.mean(largest[:, 1:] - largest[:, :1], axis=1) > _HEAVY_TAIL
 
 
 def _has_heavy_parameter(transform: Transform, draws: WeightedDraws) -> bool:
+    ranks = np.linspace(0, draws.draws.size - 1, 5).astype(int)
     for values in transform.varying():
         first_case = values.reshape(len(values), draws.draws.size, -1)[..., 0].astype(float)
-        least, lower, median, upper, greatest = np.quantile(first_case, [0, 0.25, 0.5, 0.75, 1], axis=1)
+        least, lower, median, upper, greatest = np.sort(first_case, axis=1)[:, ranks].T
         furthest = np.maximum(greatest - median, median - least)
         if np.any(furthest > _FAR_OUT * (upper - lower) / _QUARTILE_TO_SD):
             return True

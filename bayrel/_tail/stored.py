@@ -19,8 +19,8 @@ from bayrel._tail.causes import Causes, Parameter
 from bayrel._types import FloatArray, Mask
 
 NO_MODEL = (
-    "that needs the model's density. Give br.form, br.sorm or br.reliability inputs that br.from_pymc made from the "
-    "model and its draws."
+    "br.form, br.sorm and br.reliability do that for inputs that br.from_pymc made from a model and its draws, unless "
+    "refine_tail is False."
 )
 _ATTRIBUTE = "tail"
 # A checksum of this many bits is exact as a float, which NaN can pad when results are joined.

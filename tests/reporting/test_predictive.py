@@ -52,7 +52,7 @@ def test_thirty_tests_are_quiet_and_covered():
 
 
 def test_an_estimate_carried_by_few_draws_is_flagged():
-    with pytest.warns(br.ReliabilityWarning, match="unreliable.*more draws"):
+    with pytest.warns(br.ReliabilityWarning, match="unreliable.*from_pymc"):
         br.predictive(result_of(posterior_after(8, 12, 0)[0]))
 
 
