@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayrel._dims import Dims
 from bayrel._errors import ModelError
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 
 

@@ -26,7 +26,7 @@ from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import form
 from bayrel._methods.reliability import reliability
 from bayrel._methods.system import expandable
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, Mask
 
@@ -165,7 +165,7 @@ def _solve(search: Search, checking: Trials | None, bounds: Sequence[float], cri
     beta = final.predictive.beta
     share = final.sample.share_below(criterion.target)
     corrected = np.zeros(len(beta), dtype=bool)
-    shift = np.zeros(len(beta))
+    shift: FloatArray = np.zeros(len(beta))
     if checking is not None:
         checked = check_design(checking, search, roots, bounds, criterion)
         roots = checked.roots

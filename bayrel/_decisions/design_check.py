@@ -74,7 +74,7 @@ def check_design(
     step = -_OVERSHOOT * np.clip(gaps[0], -_LONGEST_STEP, _LONGEST_STEP) / slope
     for _ in range(_MOST_STEPS):
         still_short = np.all(np.array(gaps) * gaps[0] > 0, axis=0) & (np.abs(gaps[-1]) > tolerance()) & ~stands
-        trial = np.where(still_short, np.clip(values[-1] + step, *bounds), values[-1])
+        trial = np.where(still_short, np.clip(values[-1] + step, bounds[0], bounds[1]), values[-1])
         if np.array_equal(trial, values[-1]):
             break
         gaps.append(gaps_at(trial))

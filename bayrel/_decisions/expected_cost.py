@@ -10,9 +10,9 @@ from bayrel._analysis.result import provenance
 from bayrel._decisions.choice import Choice
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_number, check_positive, warn
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, IndexArray, NumericArray
 
 # Tuned: the sd of a draw's log weight over the designs that is still put down to a sampler's noise.

@@ -15,9 +15,9 @@ from bayrel._errors import ModelError, check_choice, check_number, check_probabi
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import Basic, Variable
 from bayrel._methods.form import form
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result, check_source
 from bayrel._reporting.predictive import draw_warnings
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, NumericArray
 
 # Tuned: the calibration's relative difference steps, of which a sampler's must rise above its noise, its iterations,

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from bayrel._decisions.choice import Choice
 from bayrel._dims import Dims
 from bayrel._errors import ModelError
+from bayrel._posterior.weighted_draws import case_titles
 from bayrel._reporting.plots import style
-from bayrel._reporting.weighted_draws import case_titles
 from bayrel._types import FloatArray
 
 # Tuned by eye: the cost axis ends at this multiple of the range that matters.

@@ -10,8 +10,8 @@ import xarray as xr
 from bayrel._errors import ModelError, collected_warnings
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import is_random
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._solvers.status import Status
 
 

@@ -10,7 +10,7 @@ from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, unknown_name, warn
 from bayrel._inputs.variables import Variable
 from bayrel._posterior.draws import as_draws, rank_scores
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray
 
 # Parameters by name, or named groups of them. None stands for all.

@@ -22,8 +22,8 @@ from bayrel._analysis.result import provenance
 from bayrel._errors import warn
 from bayrel._numerics.normal import hazard
 from bayrel._posterior.arviz_compat import pareto_k
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._tail.stored import RefinedTail, read_causes, read_reason
 from bayrel._types import FloatArray, Mask, NumericArray
 

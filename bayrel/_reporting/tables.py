@@ -12,9 +12,9 @@ from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, check_target, warn
 from bayrel._posterior.arviz_compat import groups_of, with_groups
 from bayrel._posterior.draws import as_draws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result, named_results
 from bayrel._reporting.predictive import PredictiveValues, draw_warnings, predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._types import NumericArray
 
 # The variables that are reliability indices, and so have predictive values.

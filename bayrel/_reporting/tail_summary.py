@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayrel._errors import ModelError
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
-from bayrel._reporting.weighted_draws import WeightedDraws
 from bayrel._tail.causes import Causes
 from bayrel._tail.stored import read_causes
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from bayrel._errors import warn
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
 from bayrel._reporting.parameters import ParameterNames, parameter_groups
 from bayrel._reporting.predictive import draw_warnings
 from bayrel._reporting.regression import explained_share
-from bayrel._reporting.weighted_draws import WeightedDraws
 
 
 def uncertainty_sources(

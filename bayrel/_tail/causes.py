@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._inputs.calibration import ParameterDensity
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._solvers.tail.sample import TailSample, log_total, normalised
 from bayrel._types import FloatArray, Mask
 
@@ -122,7 +122,7 @@ def _by_element(density: ParameterDensity, theta: FloatArray) -> FloatArray:
 def _prior_changes(sample: TailSample, density: ParameterDensity) -> dict[str, FloatArray]:
     """By variable, shaped (power, case)."""
     beta = _index(sample.log_pf)
-    changes = {}
+    changes: dict[str, FloatArray] = {}
     for name, log_prior in density.log_priors(sample.theta).items():
         log_prior = np.where(np.isfinite(log_prior), log_prior, 0.0)  # such points have no weight
         scaled = []

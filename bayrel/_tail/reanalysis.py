@@ -12,7 +12,7 @@ from bayrel._errors import ModelError, collected_warnings
 from bayrel._inputs.calibration import ParameterDensity
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._solvers.status import REMEDIES, Status
 from bayrel._solvers.tail.sample import Outcome
 from bayrel._types import FloatArray

@@ -17,7 +17,7 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._errors import check_choice, warn
 from bayrel._inputs.calibration import NoDensityError, ParameterDensity
 from bayrel._inputs.inputs import Inputs
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._solvers.tail.importance import importance_sample
 from bayrel._solvers.tail.sample import LEAST_LOG_PF, Outcome, TailSample, log_total, normalised
 from bayrel._solvers.tail.tempering import tempered_sample

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._inputs.transform import Transform
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, Mask
 
 # Chosen: the relative error that the refined estimate has too.

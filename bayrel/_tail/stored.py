@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import xarray as xr
 
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._solvers.tail.sample import TailSample, normalised
 from bayrel._tail.causes import Causes, Parameter
 from bayrel._types import FloatArray, Mask

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from bayrel._errors import ReliabilityWarning
 from bayrel._posterior.draws import as_draws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.plots import style
 from bayrel._reporting.plots.beta import draw_components, draw_posterior, draw_sweep
 from bayrel._reporting.plots.diagnostics import MOST_ROWS, plot_failed, plot_importance, plot_sources
 from bayrel._reporting.predictive import PredictiveValues
-from bayrel._reporting.weighted_draws import WeightedDraws
 
 # Tuned by eye: a figure with more than this is left out.
 _MOST_CASES = 12

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayrel._errors import ModelError, check_choice, unknown_name
+from bayrel._posterior.weighted_draws import WeightedDraws, case_titles
 from bayrel._reporting.arguments import as_result, named_results
 from bayrel._reporting.plots import style
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
-from bayrel._reporting.weighted_draws import WeightedDraws, case_titles
 from bayrel._types import FloatArray, FloatLike
 
 _BETA_LABEL = "reliability index β"

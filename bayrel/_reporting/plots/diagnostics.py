@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from bayrel._analysis.analysis import Analysis
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs.inputs import Inputs, inputs_of
+from bayrel._posterior.weighted_draws import WeightedDraws, case_titles
 from bayrel._reporting.arguments import as_result, check_source
 from bayrel._reporting.parameters import ParameterNames, parameter_groups
 from bayrel._reporting.plots import style
 from bayrel._reporting.variance_shares import uncertainty_sources
-from bayrel._reporting.weighted_draws import WeightedDraws, case_titles
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 

@@ -196,7 +196,7 @@ def _effect_of_cross_terms(problem: Problem, point: _FittedPoint) -> FloatArray:
     gradient = point.fit.gradient(point.u)[1]
     slope = norm(gradient)
     normal = (gradient / slope)[:, None]
-    diagonals = np.random.default_rng(0).choice([-1.0, 1.0], (problem.dimension, _DIAGONALS, 1))
+    diagonals: FloatArray = np.random.default_rng(0).choice(np.array([-1.0, 1.0]), (problem.dimension, _DIAGONALS, 1))
     lines: FloatArray = np.concatenate([normal, diagonals - normal * dot(normal, diagonals)], axis=1)
 
     offsets = np.concatenate([np.zeros(normal.shape), lines, -lines], axis=1)

@@ -128,7 +128,7 @@ class _Sampler:
             power = _largest_power(log_ratio, log_integrand, least_size)
             log_weights = log_ratio + power[:, None] * log_integrand
             weights = normalised(log_weights).mean(axis=0)
-            tail = _fit(pooled.theta, weights, 1 / np.sum(weights**2), self._rng)
+            tail = _fit(pooled.theta, weights, float(1 / np.sum(weights**2)), self._rng)
             if np.all(power == 1) and np.all(effective_size(log_weights) > _SETTLED_MULTIPLE * least_size):
                 break
         return tail

@@ -12,7 +12,7 @@ from bayrel._distributions.moments import moments
 from bayrel._errors import ModelError, check_choice, check_probability
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._numerics.roots import increasing_root
-from bayrel._reporting.weighted_draws import WeightedDraws
+from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, FloatLike
 from bayrel.geo._models.measurements import Table, complete_rows, measurements
 from bayrel.geo._spatial.averaging import variable_to_average

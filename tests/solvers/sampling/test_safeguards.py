@@ -17,6 +17,12 @@ sf = stats.norm.sf
 RULE = StoppingRule(target_cv=0.05, max_calls=1_000_000)
 
 
+@pytest.fixture(autouse=True)
+def as_in_an_analysis():
+    with np.errstate(all="ignore"):
+        yield
+
+
 @dataclass
 class Copies:
     """A batch in which every member has the same G, and which counts its calls."""
