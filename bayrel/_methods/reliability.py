@@ -27,6 +27,8 @@ _JOINT_SHARE = 0.9
 _SURVIVAL_SHARE = 0.4
 # In the posterior's tail the errors of thousands of points average out, so each may be this rough.
 _TAIL_CV = 0.15
+# Chosen: a point that needs more calls than this for so rough an estimate is too safe to carry the predictive pf.
+_TAIL_CALLS = 100_000
 
 
 @with_one_warning
@@ -76,7 +78,7 @@ def reliability(
         reliability,
         g,
         target_cv=max(target_cv, _TAIL_CV),
-        max_calls=max_calls,
+        max_calls=min(max_calls, _TAIL_CALLS),
         survived=survived,
         nan=nan,
         random_seed=options.rng,

@@ -24,8 +24,8 @@ def estimates(monkeypatch):
     made = []
     original = predictive.PredictiveValues
 
-    def lowered(sample, log_pf, beta, *rest):
-        made.append(original(sample, special.log_ndtr(1 - beta), beta - 1, *rest))
+    def lowered(sample, log_pf, beta, **rest):
+        made.append(original(sample, special.log_ndtr(1 - beta), beta - 1, **rest))
         return made[-1]
 
     monkeypatch.setattr(predictive, "PredictiveValues", lowered)
