@@ -13,6 +13,9 @@ from bayrel._errors import ModelError
 from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 
+# Chosen: the risk that the draws miss is mentioned once it is both this share of the EVPI and of the whole risk.
+_NOTABLE_SHARE = 0.3
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -65,6 +68,25 @@ class Choice:
     def count_failed_draws(self) -> int:
         """Those that failed for some design, over all cases."""
         return int(np.isnan(self.sample.values.reshape(self.risk.shape)).any(axis=1).sum())
+
+    def mean_risk(self) -> FloatArray:
+        """Over the draws, shaped (case, design)."""
+        return np.einsum("cdn,cn->cd", self.risk, self.weights)
+
+    def tail_warnings(self, expected_cost: xr.DataArray) -> list[str]:
+        """Expected costs take in the refined tail, but values of information can rest on the draws alone."""
+        expected = self.sample.flat(expected_cost)[:, 0].reshape(self.cost.shape)
+        best = np.arange(len(expected)), self.best(expected)
+        risk = (expected - self.cost)[best]
+        missed = np.abs(risk - (self.failure_cost * self.mean_risk())[best])
+        notable = missed > _NOTABLE_SHARE * np.maximum(self.evpi(), risk)
+        if not notable.any():
+            return []
+        return [
+            f"The values of information{self.cases.locate(notable.reshape(self.cases.shape))} may be off by as much as "
+            f"{missed[notable].max():.3g}: they rest on the draws, and that much of the best design's risk lies beyond "
+            "them. The expected costs and the choice allow for it. Take that sum as the margin of error of each value."
+        ]
 
     def best(self, expected_cost: FloatArray) -> IndexArray:
         """The cheapest admitted design of each case."""

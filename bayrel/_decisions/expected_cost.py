@@ -75,7 +75,7 @@ def optimal_design(
     expected_cost = choice.cost + choice.failure_cost * _expected_risk(choice, predictive, discount_rate, service_life)
     best = choice.best(expected_cost)
     outcome = _outcome(decision, choice, expected_cost, best, ci_prob)
-    warnings = _warnings(result, choice, best)
+    warnings = _warnings(result, choice, best) + choice.tail_warnings(outcome["expected_cost"])
     warn(warnings)
     options = {"discount_rate": discount_rate, "service_life": service_life, "min_beta": min_beta, "ci_prob": ci_prob}
     return outcome.assign(decision).assign_attrs(design_dim=dim, **provenance("optimal_design", options, warnings))
@@ -119,7 +119,9 @@ def _expected_risk(choice: Choice, predictive: PredictiveValues, rate: float | N
     # E[risk] = pf·E[risk/pf], where the second mean is over the posterior given failure.
     tail_pf = np.maximum(special.ndtr(-predictive.tail.beta), np.finfo(float).tiny)
     refined = predictive.pf * np.mean(_discounted(tail_pf, rate, years) / tail_pf, axis=1)
-    over_draws = np.einsum("cdn,cn->cd", choice.risk, choice.weights)
+    over_draws = choice.mean_risk()
+    if rate is None and years is None and not choice.count_failed_draws():
+        return by_design(predictive.pf)
     return np.where(by_design(predictive.tail.applies), by_design(refined), over_draws)
 
 

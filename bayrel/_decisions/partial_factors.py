@@ -110,7 +110,7 @@ def partial_factors(
             values = _fractile(name, variable, values)
         for label, direction, value in zip(variable.labels(name), own_directions, values, strict=True):
             design_value = design_values.sel(input=label, drop=True)
-            tables[label] = _factor_table(design_value, labelled(value), labelled(direction), ci_prob)
+            tables[label] = _factor_table(design_value, labelled(value), labelled(direction), result, ci_prob)
     sample = WeightedDraws.of(result)
     warn(draw_warnings(sample))
     table = pd.concat(tables, names=["input"])
@@ -126,18 +126,26 @@ def _fractile(name: str, variable: Variable, probability: FloatArray) -> FloatAr
 
 
 def _factor_table(
-    design_value: xr.DataArray, characteristic: xr.DataArray, direction: xr.DataArray, ci_prob: float
+    design_value: xr.DataArray,
+    characteristic: xr.DataArray,
+    direction: xr.DataArray,
+    result: xr.Dataset,
+    ci_prob: float,
 ) -> pd.DataFrame:
     """The rows of one variable: one for each case."""
-    directions = WeightedDraws.weighted(direction)
+
+    def draws(array: xr.DataArray) -> WeightedDraws:
+        return WeightedDraws.weighted(array.transpose(*direction.dims), result.get("log_weight"))
+
+    directions = draws(direction)
     is_load = directions.labelled(directions.quantiles(0.5)[0] > 0)
     factor = xr.where(is_load, design_value / characteristic, characteristic / design_value)
     columns: dict[str, NumericArray] = {
         "role": np.where(is_load, "load", "resistance").ravel(),
-        "characteristic": WeightedDraws.weighted(characteristic).quantiles(0.5)[0],
+        "characteristic": draws(characteristic).quantiles(0.5)[0],
     }
     for name, array in {"design_value": design_value, "factor": factor}.items():
-        lower, median, upper = WeightedDraws.weighted(array.transpose(*direction.dims)).interval(ci_prob)
+        lower, median, upper = draws(array).interval(ci_prob)
         columns |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
     return pd.DataFrame(columns, index=directions.index(""))
 

@@ -19,7 +19,7 @@ from scipy import special
 from bayrel._analysis.result import provenance
 from bayrel._decisions.choice import Choice
 from bayrel._dims import Dims
-from bayrel._errors import ModelError, check_count, check_number, warn
+from bayrel._errors import ModelError, check_count, check_number, warn, with_one_warning
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.draws import rank_scores
 from bayrel._reporting.parameters import ParameterNames, parameter_groups
@@ -43,6 +43,7 @@ class _Saving:
     held_out: float  # by fits to each half, scored on the other
 
 
+@with_one_warning
 def value_of_information(
     decision: xr.Dataset,
     idata: Any,
@@ -73,9 +74,10 @@ def value_of_information(
     """
     choice = Choice.of(decision)
     groups = parameter_groups(idata, choice.sample, var_names, group)
-    return _value_dataset(choice, groups.values(), "evppi", "parameter", list(groups), {})
+    return _value_dataset(decision, groups.values(), "evppi", "parameter", list(groups), {})
 
 
+@with_one_warning
 def value_of_tests(
     decision: xr.Dataset,
     model: Any,
@@ -131,7 +133,7 @@ def value_of_tests(
     _check_same_draws(tests, names, choice.sample.draws)
     rng = np.random.default_rng(random_seed).spawn(1)[0]
     options = {"var_names": names, "test_cost": test_cost, "fixed_cost": fixed_cost, "random_seed": random_seed}
-    value = _value_dataset(choice, _simulate_campaigns(tests, names, counts, rng), "evsi", "n", counts, options)
+    value = _value_dataset(decision, _simulate_campaigns(tests, names, counts, rng), "evsi", "n", counts, options)
     return value.assign(net_benefit=value["evsi"] - fixed_cost - test_cost * value["n"])
 
 
@@ -195,7 +197,7 @@ def _summaries(sums: FloatArray, products: FloatArray, count: int) -> FloatArray
 
 
 def _value_dataset(
-    choice: Choice,
+    decision: xr.Dataset,
     feature_sets: Iterable[FloatArray],
     name: str,
     dim: str,
@@ -203,6 +205,7 @@ def _value_dataset(
     options: Mapping[str, Any],
 ) -> xr.Dataset:
     """The value of learning each set of features, as the variable `name` along `dim`."""
+    choice = Choice.of(decision)
     savings = [[_saving(choice, case, features) for case in range(choice.cases.size)] for features in feature_sets]
     fitted = np.array([[saving.fitted for saving in row] for row in savings])
     held_out = np.array([[saving.held_out for saving in row] for row in savings])
@@ -211,6 +214,7 @@ def _value_dataset(
     listed = ", ".join(str(label) for label, by_case in zip(labels, disagrees, strict=True) if by_case.any())
     cause = "it differs much from held_out, as a few draws carry the risk. Take more draws, or smaller groups."
     warnings = [f"{name} is unreliable for {dim} = {listed}: {cause}"] if listed else []
+    warnings += choice.tail_warnings(decision["expected_cost"])
     warn(warnings)
 
     def along_dim(values: FloatArray) -> xr.DataArray:

@@ -2,6 +2,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from conjugate import normal_tests
 from helpers import known_scatter, normal_draws, over, quietly
 from matplotlib.figure import Figure
 from scipy import optimize, stats
@@ -98,3 +99,12 @@ def test_designs_are_compared_on_the_draws_that_all_have():
     with pytest.warns(br.ReliabilityWarning, match="left out for all"):
         decision = br.optimal_design(xr.Dataset({"beta": beta}), cost=over("design", [0, 1]), failure_cost=10)
     np.testing.assert_allclose(decision["expected_cost"], [10 * sf(1), 1 + 10 * sf(2)])
+
+
+def test_values_of_information_warn_of_the_risk_beyond_the_draws():
+    tests = normal_tests(5)
+    load = over("load", tests.load_for(np.array([5.2, 5.0, 4.8])))
+    with quietly():
+        result = br.form(lambda R, load: R - load, tests.inputs(load=load))
+    with pytest.warns(br.ReliabilityWarning, match="lies beyond them"):
+        br.optimal_design(result, cost=1 - load / 1000, failure_cost=1e6)

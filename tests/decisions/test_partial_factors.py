@@ -47,3 +47,12 @@ def test_other_inputs_are_refused():
         br.partial_factors(
             br.form(lambda a: 3 - a, standard("a")), br.Inputs({"a": br.Normal(mean=1, sd=1)}), fractiles={"a": 0.9}
         )
+
+
+def test_design_values_follow_the_weights_of_the_draws():
+    mu = normal_draws(1.0, 0.05, 400)
+    inputs = br.Inputs({"R": br.LogNormal(mu=mu, sigma=0.15), "S": br.LogNormal(mu=0, sigma=0.2)})
+    # These weights move the mean of mu to 1.025.
+    result = br.form(lambda R, S: R - S, inputs).assign(log_weight=10 * mu)
+    table = br.partial_factors(result, inputs, fractiles={"R": 0.05, "S": 0.98})
+    assert table.loc["S", "design_value"] == pytest.approx(np.exp(0.64 * 1.025), rel=2e-3)

@@ -22,6 +22,7 @@ def g(a, k, size):
 def estimates(monkeypatch):
     """Lowers every predictive β by 1 at its source, and lists the estimates made."""
     made = []
+    assert callable(br.report)  # its modules load on first use, and must not meet the stand-in below
     original = predictive.PredictiveValues
 
     def lowered(sample, log_pf, beta, **rest):
