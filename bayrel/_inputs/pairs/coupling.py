@@ -89,6 +89,17 @@ def for_use_of(transform: Transform, names: Collection[str]) -> Transform:
     return replace(transform, variables={**transform.variables, **alone})
 
 
+@np.errstate(all="ignore")
+def relinked(whole: Transform, used: Transform, u: FloatArray) -> FloatArray:
+    """Points over all the inputs, changed to give the same values through the links that `for_use_of` left out."""
+    u = np.array(u)
+    for name, variable in _coupled(whole).items():
+        if isinstance(used.variables.get(name), Basic):
+            own = whole.rows[name]
+            u[own] = variable.link.independent_score(u[whole.rows[variable.parents[0]]], u[own])
+    return u
+
+
 def uncoupled(transform: Transform) -> Transform:
     """The transform in which both variables of every pair have their own marginals."""
     alone = {name: each.alone for name, each in _coupled(transform).items()}
