@@ -34,6 +34,7 @@ from ._distributions.families import (
 )
 from ._errors import ModelError as ModelError, ReliabilityWarning as ReliabilityWarning
 from ._inputs.inputs import Inputs as Inputs
+from ._inputs.pairs.copula import Copula as Copula
 from ._inputs.vector import Vector as Vector
 from ._limit_states.limit_state import LimitState as LimitState
 from ._limit_states.systems import System as System, k_of_n as k_of_n, parallel as parallel, series as series

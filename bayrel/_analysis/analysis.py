@@ -16,6 +16,7 @@ from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
 from bayrel._analysis.call_log import CallLog
 from bayrel._errors import ModelError
 from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._inputs.pairs.coupling import for_use_of
 from bayrel._inputs.variables import Basic, Conditional, Variable
 from bayrel._limit_states.evaluation.batch_check import CALLS_RESERVED
 from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
@@ -68,7 +69,8 @@ class Analysis:
 
         self.batch = self.joint.batch
         self.call_log = CallLog(self.batch.size)
-        self.transform = self.joint.transform.restrict(name for each in bound.values() for name in each.names)
+        names = [name for each in bound.values() for name in each.names]
+        self.transform = for_use_of(self.joint.transform, names).restrict(names)
         self.discrete = [name for name, each in self.transform.variables.items() if _is_discrete(each)]
         self._check_variables(sampling)
         self._usual_calls = _USUAL_SAMPLES if sampling else _USUAL_GRADIENTS * (self.transform.dimension + 1)

@@ -13,9 +13,10 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.extrapolation import extrapolations
 from bayrel._dims import Dims
 from bayrel._errors import warn
-from bayrel._inputs.variables import Basic
+from bayrel._inputs.pairs.coupling import at_normal_scores, relinked
 from bayrel._solvers.status import REMEDIES, Status
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 from bayrel._version import __version__
@@ -88,9 +89,10 @@ class ResultBuilder:
         arrays = {}
         if beta is not None:
             distances = beta.reshape(-1, whole.size)
-            u = whole_alpha * distances
+            u = relinked(whole, used, whole_alpha * distances)
             arrays["design_point"] = whole.stacked(whole.correlate(u))
             arrays["u"] = u
+            slopes = self._over_all_inputs(at_normal_scores(used, own_alpha * distances, own_alpha)[1])
             self.warn_of_extrapolation(own_alpha[:, 0] * distances[0])
         arrays["alpha"] = whole_alpha
         arrays["importance"] = slopes**2 / np.sum(slopes**2, axis=0)
@@ -105,16 +107,9 @@ class ResultBuilder:
         self.coords["input"] = self._analysis.joint.transform.labels
 
     def warn_of_extrapolation(self, u: FloatArray) -> None:
-        """Warn where hardly any of the samples behind fitted variables lie as far out as the design point u."""
-        used = self._analysis.transform
-        basics = {name: each for name, each in used.variables.items() if isinstance(each, Basic)}
-        reach = {name: each.reach for name, each in basics.items() if each.reach < np.inf}
-        if reach:
-            self.warn_where(
-                np.linalg.norm(u[used.rows_of(reach)], axis=0) > min(reach.values()),
-                f"The design point lies far beyond the samples of {', '.join(reach)}{{where}}, so the fitted tail is "
-                "an assumption. Try other families to see how much β depends on it, or draw more samples.",
-            )
+        """Warn where the design point u lies beyond the samples of fitted variables, or beyond a table."""
+        for beyond, text in extrapolations(self._analysis.transform, u):
+            self.warn_where(beyond, text)
 
     def finish(self, beta: FloatArray, status: IndexArray) -> xr.Dataset:
         """The Dataset, after the one warning. An infinite β is kept as a pf of 0 or 1, and is itself NaN."""

@@ -28,6 +28,8 @@ from bayrel._inputs import nataf
 from bayrel._inputs.correlation import Pairs, stated_pairs
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
+from bayrel._inputs.pairs.copula import Copula, with_names_resolved
+from bayrel._inputs.pairs.declared import with_declared_copulas
 from bayrel._inputs.variables import Basic, Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_warnings, rank_scores
 from bayrel._posterior.from_draws import NatafFit, fit_draws, name_list
@@ -126,6 +128,7 @@ def from_pymc(
     draws = _read_draws(view, idata, group)
     roles = _classify_variables(view, draws, var_names)
     fit = _fit_calibrated(view, draws, roles, families)
+    correlation = with_declared_copulas(correlation, [each.name for each in model.potentials], roles.basics)
     assemble = partial(_assemble, view, roles, fit, correlation, correlation_kind)
     joint, used_parameters = assemble(draws.values)
     calibration = ModelCalibration(
@@ -297,20 +300,25 @@ def _resolve_correlation(correlation: Any, source: ModelSource, scope: Scope) ->
     """The correlation with names of posterior variables replaced by their draws, and why those cannot be assigned."""
     if not isinstance(correlation, Mapping):
         return correlation, {}
-    resolved = dict(correlation)
     read_only = {}
-    for pair, name in correlation.items():
-        if not isinstance(name, str):
-            continue
+
+    def draws_of(name: str) -> xr.DataArray:
         variable = source.require("The correlation", name, scope)
         if not isinstance(variable, Constant) or variable.elements.size > 1:
             raise ModelError(f"The correlation {name!r} must be one number for each draw. Select it from the draws.")
-        resolved[pair] = variable.batch.label(np.reshape(variable.values, variable.batch.shape))
         for used in (name, *variable.parents):
             read_only[used] = (
                 f"The correlation was computed from {used!r}, so assigning it would have no effect. "
                 "Call br.from_pymc again."
             )
+        return variable.batch.label(np.reshape(variable.values, variable.batch.shape))
+
+    resolved = dict(correlation)
+    for pair, value in correlation.items():
+        if isinstance(value, str):
+            resolved[pair] = draws_of(value)
+        elif isinstance(value, Copula):
+            resolved[pair] = with_names_resolved(value, draws_of)
     return resolved, read_only
 
 

@@ -1,6 +1,7 @@
 """Partial factors: read from design points, or calibrated over design situations."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from bayrel._analysis.result import provenance
 from bayrel._decisions.trials import Trials
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
-from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
+from bayrel._inputs.pairs.coupling import at_normal_scores, for_use_of, uncoupled
 from bayrel._inputs.variables import Basic, Variable
 from bayrel._methods.form import form
 from bayrel._posterior.weighted_draws import WeightedDraws
@@ -92,8 +94,13 @@ def partial_factors(
     if result["beta"].size != batch.size:
         raise ModelError("The result has dimensions that the inputs lack. Give those that it came from.")
     alpha = result["alpha"].transpose("input", *batch.dims).values.reshape(transform.dimension, 1, -1)
-    directions = transform.push_forward(alpha)[:, 0]  # positive for a variable that rises towards failure
-    design_values = result["design_point"] if target is None else inputs.to_physical(target * result["alpha"])
+    transform = for_use_of(
+        transform, [name for name, rows in transform.rows.items() if np.nan_to_num(alpha[rows]).any()]
+    )
+    u = alpha * result["beta"].transpose(*batch.dims).values.ravel()
+    directions = at_normal_scores(transform, u, alpha)[1][:, 0]  # positive for a variable that rises towards failure
+    as_solved = inputs_of(replace(joint_of(inputs), transform=transform))
+    design_values = result["design_point"] if target is None else as_solved.to_physical(target * result["alpha"])
 
     def labelled(by_member: FloatArray) -> xr.DataArray:
         return batch.label(by_member.reshape(batch.shape))
@@ -102,7 +109,7 @@ def partial_factors(
     for name, number in given.items():
         if name not in transform.rows:
             raise unknown_name("The basic variable", name, transform.rows)
-        variable = transform.variables[name]
+        variable = uncoupled(transform).variables[name]
         own_directions = directions[transform.rows[name]]
         values: FloatArray = np.zeros(own_directions.shape) + number
         if name not in characteristic:

@@ -12,6 +12,7 @@ from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs.calibration import Calibration
 from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
+from bayrel._inputs.pairs.coupling import couple
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Variable, is_random
 from bayrel._types import FloatArray
@@ -111,7 +112,7 @@ class JointModel:
         pairs = stated + stated_pairs(None, correlation_kind, variables)
         batch = _batch_of(variables, pairs)
         with np.errstate(all="ignore"):
-            flat = {name: each.flattened(batch) for name, each in variables.items()}
+            flat = couple({name: each.flattened(batch) for name, each in variables.items()}, pairs, batch)
             if solved is not None and list(solved.batch.sizes.items()) == list(batch.sizes.items()):
                 copula = solved.transform.copula
             else:

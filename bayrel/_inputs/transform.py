@@ -19,7 +19,7 @@ import numpy as np
 
 from bayrel._distributions.marginals.base import Marginal
 from bayrel._inputs.copula import Copula
-from bayrel._inputs.variables import Basic, Conditional, Constant, Derived, Variable, is_random
+from bayrel._inputs.variables import Basic, Conditional, Constant, Coupled, Derived, Variable, is_random
 from bayrel._types import FloatArray, IndexArray, NumericArray
 
 
@@ -97,6 +97,8 @@ class Transform:
         for variable in self.variables.values():
             if isinstance(variable, Basic):
                 arrays.extend(variable.marginal.arrays())
+            elif isinstance(variable, Coupled):
+                arrays.extend(variable.link.arrays())
             elif isinstance(variable, Constant) and np.ndim(variable.values):
                 arrays.append(variable.values)
         if self.copula is not None:

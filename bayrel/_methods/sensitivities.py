@@ -12,8 +12,9 @@ from bayrel._analysis.result import ResultBuilder
 from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._distributions.moments import moments, with_moments
 from bayrel._errors import ModelError
-from bayrel._inputs.correlation import build_copula
+from bayrel._inputs.correlation import build_copula, gaussian_pairs
 from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.pairs.coupling import at_normal_scores, uncoupled
 from bayrel._inputs.variables import Basic, Constant
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
@@ -119,9 +120,8 @@ def _with_constant(problem: BoundProblem, name: str, constant: Constant) -> Boun
 
 def _dbeta_dmoment(analysis: Analysis, point: NearestPoint, moment: Moment) -> FloatArray:
     """With x* fixed, dβ = s·dz − ½β·sᵀ·dR·s, where s is the slope along the normal scores. It needs no call of g."""
-    transform = analysis.transform
-    z = transform.correlate((point.beta * point.alpha)[:, None])
-    slope = transform.push_forward(point.alpha[:, None])
+    z, slope = at_normal_scores(analysis.transform, (point.beta * point.alpha)[:, None], point.alpha[:, None])
+    transform = uncoupled(analysis.transform)
     # Only a stated Pearson correlation makes R depend on the marginals.
     pearson = {label for each in analysis.joint.pairs if each.kind == "pearson" for label in each.first + each.second}
     result = np.full(point.alpha.shape, np.nan)
@@ -149,7 +149,7 @@ def _dz_dmoment(marginal: Marginal, moment: Moment, z: FloatArray) -> FloatArray
 
 def _dvariance_dmoment(analysis: Analysis, name: str, element: int, moment: Moment, slope: FloatArray) -> FloatArray:
     """The derivative of sᵀRs, with the Nataf model solved again for a change in one element's moment."""
-    whole = analysis.joint.transform
+    whole = uncoupled(analysis.joint.transform)
     variable = whole.variables[name]
     assert isinstance(variable, Basic)
     is_element = (np.arange(variable.elements.size) == element)[:, None, None]
@@ -157,7 +157,7 @@ def _dvariance_dmoment(analysis: Analysis, name: str, element: int, moment: Mome
 
     def variance(change: FloatArray) -> FloatArray:
         changed = replace(variable, marginal=_with_changed_moment(variable.marginal, moment, change))
-        copula = build_copula(analysis.joint.pairs, {**whole.variables, name: changed}, analysis.batch)
+        copula = build_copula(gaussian_pairs(analysis.joint.pairs), {**whole.variables, name: changed}, analysis.batch)
         transform = replace(whole, copula=copula).restrict(analysis.transform.variables)
         return norm(transform.pull_back(slope))[0] ** 2
 

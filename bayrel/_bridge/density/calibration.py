@@ -15,6 +15,7 @@ from bayrel._bridge.graph import Tensor
 from bayrel._dims import DRAW_DIMS
 from bayrel._inputs.calibration import NoDensityError
 from bayrel._inputs.joint_model import JointModel
+from bayrel._inputs.pairs.copula import Copula, keywords_of
 from bayrel._posterior.draws import draw_dims
 from bayrel._solvers.tail.invariance import follows
 from bayrel._types import FloatArray, NumericArray
@@ -75,6 +76,7 @@ class ModelCalibration:
         """The calibrated variables and the parameters that the named inputs depend on, in the model's order."""
         model = self.model
         stated = list(self.correlation.values()) if isinstance(self.correlation, Mapping) else []
+        stated += [value for each in stated if isinstance(each, Copula) for value in keywords_of(each).values()]
         if any(isinstance(each, xr.DataArray) and draw_dims(each) for each in stated):
             raise NoDensityError(
                 "a correlation was given as an array over the draws. Give the name of a variable of the model instead."

@@ -28,6 +28,15 @@ class Copula:
         tau: Kendall's τ, whatever the `correlation_kind`: a number, a DataArray or, in `from_pymc`, the name of a
             posterior variable. For Clayton and Gumbel, a negative one reflects the first variable of the pair.
         nu: The degrees of freedom of Student's copula, given likewise.
+
+    Examples:
+        Low values go together, so that both are below their 1 % points far more often than once in 10,000 times:
+
+        >>> variables = {"a": br.Uniform(lower=0, upper=1), "b": br.Uniform(lower=0, upper=1)}
+        >>> inputs = br.Inputs(variables, correlation={("a", "b"): br.Copula("clayton", tau=0.5)})
+        >>> result = br.monte_carlo(lambda a, b: np.maximum(a, b) - 0.01, inputs, target_cv=0.02, random_seed=1)
+        >>> round(float(result["pf"]), 3)
+        0.007
     """
 
     family: str

@@ -6,8 +6,6 @@ and z₂ of u and v. The formulas go with those of `_distributions/pair_copulas.
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 import pytensor.tensor as pt
 from scipy import special
@@ -30,15 +28,19 @@ _ARCSINH_GRID = np.linspace(-12.0, 12.0, 12001)
 def copula_log_likelihood(
     family: str, first: Tensor, second: Tensor, censoring: FloatArray, tau: Tensor, nu: float | None
 ) -> Tensor:
-    """For each test, from the normal scores of its two values. `censoring` is that of the first.
+    """For each test, from the normal scores of its two values. `censoring` is that of the first; `nu` is Student's.
 
     A bound counts with its probability given the second value, in place of the one that its marginal gave it.
     """
     side = pt.where(tau < 0, -1.0, 1.0)
     z1 = pt.clip(side * first, -_LARGEST_SCORE, _LARGEST_SCORE)
     z2 = pt.clip(second, -_LARGEST_SCORE, _LARGEST_SCORE)
-    terms = {"frank": _frank, "clayton": _clayton, "gumbel": _gumbel, "student": partial(_student, nu=nu)}[family]
-    log_density, log_h = terms(z1, z2, pt.clip(pt.abs(tau), _LEAST_TAU, 1 - _LEAST_TAU))
+    positive_tau = pt.clip(pt.abs(tau), _LEAST_TAU, 1 - _LEAST_TAU)
+    if nu is None:
+        terms = {"frank": _frank, "clayton": _clayton, "gumbel": _gumbel}[family]
+        log_density, log_h = terms(z1, z2, positive_tau)
+    else:
+        log_density, log_h = _student(z1, z2, positive_tau, nu)
     if not censoring.any():
         return log_density
     log_h = pt.minimum(log_h, -np.finfo(float).eps)

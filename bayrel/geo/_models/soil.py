@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayrel._errors import ModelError, check_positive
+from bayrel._inputs.pairs.copula import Copula
+from bayrel._inputs.pairs.declared import declaration
 from bayrel._types import IndexArray
 from bayrel.geo._io.columns import CENSORED
 from bayrel.geo._models.builder import Priors, Tensor, building, distribution_of, observe
@@ -78,17 +80,27 @@ def _check_error_sd(error_sd: float, tests: Measurements) -> None:
 
 
 def strength_model(
-    table: Table, c: str = "c", phi: str = "phi", *, zero_below: float | None = None, priors: Priors | None = None
+    table: Table,
+    c: str = "c",
+    phi: str = "phi",
+    *,
+    copula: str = "gaussian",
+    nu: float | None = None,
+    zero_below: float | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Correlated lognormal c′ and φ′, as the variables `c` and `phi`.
 
     Priors: `c_mu`, `phi_mu`, `c_sigma` and `phi_sigma` as in `property_model`. The correlation of the logarithms,
-    `rho`, is uniform on (−1, 1).
+    `rho`, is uniform on (−1, 1). With another copula, Kendall's `tau` takes its place, with the same prior.
 
     Args:
         table: A DataFrame or a dict of columns.
         c: The column of cohesions.
         phi: The column of friction angles.
+        copula: A family of `br.Copula`, for the pair (c, phi). `from_pymc` finds it in the model by itself. Any but
+            the Gaussian is a Potential, which PyMC's pointwise log-likelihood and predictive samples leave out.
+        nu: The degrees of freedom of Student's copula, which are fixed.
         zero_below: A cohesion of 0 is taken to be somewhere below this. By default, half the least positive one.
         priors: As in `property_model`.
 
@@ -99,6 +111,11 @@ def strength_model(
     """
     import pymc as pm
 
+    from bayrel.geo._models.copula_likelihood import copula_log_likelihood
+
+    Copula(copula, tau=0.0, nu=nu)  # refuses an unknown family, and a nu that does not go with it
+    if nu is not None:
+        check_positive("nu", nu)
     rows = _with_zeros_censored(complete_rows(table, c, phi), c, phi, zero_below)
     cohesion = measurements(rows, c, "lognormal")
     friction = measurements(rows, phi, "lognormal")
@@ -109,13 +126,22 @@ def strength_model(
         c_sigma = builder.scatter(cohesion, "c_sigma")
         phi_mu = builder.location(friction, "phi_mu")
         phi_sigma = builder.scatter(friction, "phi_sigma")
-        rho = builder.prior("rho", pm.Uniform.dist(-1, 1))
-        # The joint density is written as p(φ)·p(c | φ), so that c can be censored.
-        angle = observe("phi", friction, pm.LogNormal, phi_mu, phi_sigma)
-        phi_score = (pm.math.log(angle) - phi_mu) / phi_sigma
-        conditional_mu = c_mu + rho * c_sigma * phi_score
-        conditional_sigma = c_sigma * (1 - rho**2) ** 0.5
-        observe("c", cohesion, pm.LogNormal, conditional_mu, conditional_sigma)
+        if copula == "gaussian":
+            rho = builder.prior("rho", pm.Uniform.dist(-1, 1))
+            # The joint density is written as p(φ)·p(c | φ), so that c can be censored.
+            angle = observe("phi", friction, pm.LogNormal, phi_mu, phi_sigma)
+            phi_score = (pm.math.log(angle) - phi_mu) / phi_sigma
+            conditional_mu = c_mu + rho * c_sigma * phi_score
+            conditional_sigma = c_sigma * (1 - rho**2) ** 0.5
+            observe("c", cohesion, pm.LogNormal, conditional_mu, conditional_sigma)
+        else:
+            tau = builder.prior("tau", pm.Uniform.dist(-1, 1))
+            observe("c", cohesion, pm.LogNormal, c_mu, c_sigma)
+            observe("phi", friction, pm.LogNormal, phi_mu, phi_sigma)
+            c_score = (cohesion.y - c_mu) / c_sigma
+            phi_score = (friction.y - phi_mu) / phi_sigma
+            log_likelihood = copula_log_likelihood(copula, c_score, phi_score, cohesion.censoring, tau, nu)
+            pm.Potential(declaration(copula, ("c", "phi"), "tau", nu), log_likelihood)
     return builder.model
 
 
