@@ -22,6 +22,10 @@ _ARITHMETIC = frozenset(
 _LOGIC = frozenset([np.invert, np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.maximum, np.minimum])
 
 
+def _as_method(operation: Callable[[Any, Any], Any]) -> Any:
+    return lambda self, other: operation(self, other)
+
+
 class WholeNumber(int):
     """A Python integer that also has the attributes of NumPy's, such as `item` and `astype`."""
 
@@ -67,27 +71,13 @@ class WholeArray(np.ndarray):
         return hash(self.item() if self.ndim == 0 else _plain(self))
 
     # As in Python, n /= 2 makes a new value, which need not be whole.
-
-    def __iadd__(self, other: Any) -> Any:
-        return self + other
-
-    def __isub__(self, other: Any) -> Any:
-        return self - other
-
-    def __imul__(self, other: Any) -> Any:
-        return self * other
-
-    def __itruediv__(self, other: Any) -> Any:
-        return self / other
-
-    def __ifloordiv__(self, other: Any) -> Any:
-        return self // other
-
-    def __imod__(self, other: Any) -> Any:
-        return self % other
-
-    def __ipow__(self, other: Any) -> Any:
-        return self**other
+    __iadd__ = _as_method(operator.add)
+    __isub__ = _as_method(operator.sub)
+    __imul__ = _as_method(operator.mul)
+    __itruediv__ = _as_method(operator.truediv)
+    __ifloordiv__ = _as_method(operator.floordiv)
+    __imod__ = _as_method(operator.mod)
+    __ipow__ = _as_method(operator.pow)
 
 
 def as_whole(value: Any) -> Any:
