@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any
@@ -14,6 +15,7 @@ from scipy import special
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.extrapolation import extrapolations
+from bayrel._analysis.inputs_digest import DIGEST, digest_variable
 from bayrel._dims import Dims
 from bayrel._errors import warn
 from bayrel._inputs.pairs.coupling import at_normal_scores, relinked
@@ -22,6 +24,8 @@ from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 from bayrel._version import __version__
 
 _VERSIONS = f"bayrel {__version__}, numpy {np.__version__}, scipy {scipy.__version__}, xarray {xr.__version__}"
+# Control characters other than tabs and line ends, and the surrogates that stand for undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def flag_attrs(codes: type[IntEnum]) -> dict[str, Any]:
@@ -30,10 +34,16 @@ def flag_attrs(codes: type[IntEnum]) -> dict[str, Any]:
     return {"flag_values": np.array(list(codes), dtype=np.int8), "flag_meanings": meanings}
 
 
+def printable(text: str) -> str:
+    """Text that any file or terminal can take. An external program's message may hold any byte."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
 def provenance(method: str, options: Mapping[str, Any], notes: Iterable[str]) -> dict[str, str]:
     """Attributes as text, which every file format keeps unchanged."""
     text = json.dumps(options, default=lambda value: value.item() if isinstance(value, np.generic) else str(value))
-    return {"method": method, "options": text, "versions": _VERSIONS, "warnings": "\n".join(dict.fromkeys(notes))}
+    warnings = printable("\n".join(dict.fromkeys(notes)))
+    return {"method": method, "options": text, "versions": _VERSIONS, "warnings": warnings}
 
 
 def failure_warnings(status: IndexArray, batch: Dims) -> list[str]:
@@ -124,14 +134,15 @@ class ResultBuilder:
 
         warnings = [*failure_warnings(status, analysis.batch), *self.warnings]
         warnings += [each for evaluator in analysis.evaluators for each in evaluator.warnings]
-        messages = analysis.call_log.messages
+        messages = {printable(message): count for message, count in analysis.call_log.messages.items()}
         if messages:
             self.attrs["errors"] = "\n".join(f"{count}× {message}" for message, count in messages.items())
             if np.any((status == Status.RAISED) | (status == Status.TIMED_OUT)):
                 warnings.append(f"The first message from g was: {next(iter(messages))}")
 
         attrs = provenance(self._method, self._options, [*warnings, *analysis.notes]) | self.attrs
-        dataset = xr.Dataset(self._variables | others, coords=analysis.batch.coords(self.coords), attrs=attrs)
+        variables = {**self._variables, **others, DIGEST: digest_variable(analysis.joint)}
+        dataset = xr.Dataset(variables, coords=analysis.batch.coords(self.coords), attrs=attrs)
         warn(warnings)
         return dataset
 

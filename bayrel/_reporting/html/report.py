@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayrel._analysis.result import printable
 from bayrel._errors import check_target, warn
 from bayrel._inputs import display
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import as_draws, quality_warnings
-from bayrel._reporting.arguments import as_result, check_inputs, check_source
+from bayrel._reporting.arguments import as_result, verify_source
+from bayrel._reporting.files import write_whole
 from bayrel._reporting.html.figures import beta_figures, diagnostic_figures, shows_sources
 from bayrel._reporting.html.verdicts import verdicts
-from bayrel._reporting.netcdf import replacing
 from bayrel._reporting.parameters import parameter_groups, unrelated_warnings
 from bayrel._reporting.plots.diagnostics import status_words
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
@@ -46,6 +47,10 @@ _DIAGNOSTIC_COLUMNS = {
     "n_failed": ("Failed draws", ".0f"),
 }
 _SAMPLING_METHODS = ("reliability", "monte_carlo", "importance_sampling", "line_sampling", "subset_simulation")
+_UNVERIFIED = (
+    "The result does not record its inputs, so those shown cannot be verified. "
+    "Run the analysis again and report its result, or leave out inputs=."
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def report(
         path: The HTML file, which is returned.
         title: The page's heading.
         target: The β that the predictive index is judged against.
-        inputs: Adds the table of inputs.
+        inputs: Adds the table of inputs. Others than those that the result came from are refused.
         idata: Adds the sources of uncertainty and the sampler's warnings.
         ci_prob: The probability of the credible intervals.
 
@@ -96,10 +101,7 @@ def report(
         True
     """
     result = as_result(result)
-    if inputs is not None:
-        check_inputs(inputs)
-        if "design_point" in result and dict(inputs.sizes) == dict(result["beta"].sizes):
-            check_source(result, inputs)
+    verified = inputs is None or verify_source(result, inputs)
     check_target(target)
     predictive = predictive_values(result)
     components = predictive_values(result, "component_beta") if "component_beta" in result else None
@@ -108,7 +110,7 @@ def report(
 
     tables = _tables(result, predictive, components, target, ci_prob)
     earlier_warnings = _earlier_warnings(result, idata, group)
-    warnings = list(tables.warnings)
+    warnings = list(tables.warnings) if verified else [_UNVERIFIED, *tables.warnings]
     if shows_sources(sample, idata):
         parameters = parameter_groups(idata, sample, None, group, check=False)
         warnings += unrelated_warnings(sample, list(parameters.values()))
@@ -116,7 +118,7 @@ def report(
     figures += diagnostic_figures(result, sample, ci_prob, idata, group)
     page = _template().render(
         title=title,
-        verdicts=verdicts(predictive, target),
+        verdicts=verdicts(predictive, target, verified),
         warnings=list(dict.fromkeys([*earlier_warnings, *tables.component_warnings, *warnings])),
         results=tables.results,
         checks=tables.diagnostics,
@@ -126,8 +128,7 @@ def report(
         percent=f"{100 * ci_prob:g}",
         **_method_fields(result, groups_of(idata).get(group, xr.Dataset())),
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    write_whole(path, printable(page).encode())
     warn(warnings)
     return Path(path)
 

@@ -18,8 +18,11 @@ class Verdict:
     words: str
 
 
-def verdicts(predictive: PredictiveValues, target: float | None) -> list[Verdict]:
-    """One for each case. A target is met only if neither failed draws nor the MCSE could undo that."""
+def verdicts(predictive: PredictiveValues, target: float | None, verified: bool = True) -> list[Verdict]:
+    """One for each case. A target is met only if neither failed draws nor the MCSE could undo that.
+
+    Nor is it called met unless the inputs that are shown beside it are `verified` to be the result's.
+    """
     sample = predictive.sample
     margin = _STANDARD_ERRORS * np.nan_to_num(predictive.beta_mcse)
     lowest_beta = -special.ndtri(predictive.pf_upper) - margin
@@ -35,13 +38,17 @@ def verdicts(predictive: PredictiveValues, target: float | None) -> list[Verdict
             continue
         if sample.draws.size > 1 and np.isfinite(predictive.beta[case]):
             words += f" The probability that β is below {target:g} is {share_below[case]:.1%}."
+        reached = lowest_beta[case] >= target and not predictive.error.unreliable[case]
         if highest_beta[case] < target:
             found.append(Verdict("missed", f"{lead}The target β of {target:g} is not met.", words))
-        elif lowest_beta[case] >= target and not predictive.error.unreliable[case]:
+        elif reached and verified:
             found.append(Verdict("met", f"{lead}The target β of {target:g} is met.", words))
         else:
             heading = f"{lead}It is unclear whether the target β of {target:g} is met."
-            found.append(Verdict("unclear", heading, f"{words} {_why_unclear(predictive, case)}"))
+            if not verified:
+                heading = f"{lead}It is unclear whether the inputs below reach the target β of {target:g}."
+            reason = "The result may come from other inputs." if reached else _why_unclear(predictive, case)
+            found.append(Verdict("unclear", heading, f"{words} {reason}"))
     return found
 
 
