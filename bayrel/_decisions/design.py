@@ -152,7 +152,7 @@ def _default_plan(g: Any, inputs: Inputs, name: str, bounds: Sequence[float], op
             "g is costly, so no samples were spent on it. Give method=br.reliability, on a br.surrogate if need be."
         )
         return _Plan(Trials(g, inputs, name, form, for_form), how_to_check=remedy)
-    return _Plan(Trials(g, inputs, name, form, for_form | _options_for(form, {"check": False})), sampling)
+    return _Plan(Trials(g, inputs, name, form, for_form), sampling)
 
 
 def _options_for(method: Callable[..., xr.Dataset], options: dict[str, Any]) -> dict[str, Any]:

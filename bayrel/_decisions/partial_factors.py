@@ -224,7 +224,7 @@ def calibrate_factors(
     fit = optimize.least_squares(
         residuals, x_start, "3-point", diff_step=step, xtol=tolerance, max_nfev=_MOST_ITERATIONS
     )
-    final = trials.run(value_at(fit.x))
+    final = trials.run(value_at(fit.x), checked=True)
     warnings = final.warnings() + _fit_warnings(fit)
     warn(warnings)
     variables = {

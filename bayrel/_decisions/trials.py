@@ -1,5 +1,6 @@
 """Runs of a method at trial values of one constant."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -38,13 +39,15 @@ class Trials:
         check_constant(inputs, name)
         if not callable(method):
             raise ModelError(f"method is {method!r}. Give a function, such as br.form or br.sorm.")
-        self._solve = lambda value: method(g, inputs.assign(**{name: value}), **options)
+        self._solve = lambda value, defaults: method(g, inputs.assign(**{name: value}), **(defaults | options))
+        self._unchecked = {"check": False} if "check" in inspect.signature(method).parameters else {}
         self.count = 0
 
-    def run(self, value: float | xr.DataArray) -> Trial:
+    def run(self, value: float | xr.DataArray, *, checked: bool = False) -> Trial:
+        """An approximate method leaves out its check by sampling, unless the run is to be `checked`."""
         self.count += 1
         with collected_warnings():
-            result = self._solve(value)
+            result = self._solve(value, {} if checked else self._unchecked)
         return Trial(result, predictive_values(_with_infinite_beta(result)))
 
 

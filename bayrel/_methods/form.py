@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.approximation_check import check_option, checked_by_sampling
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import UNDEFINED_NEARER
 from bayrel._analysis.result import ResultBuilder, flag_attrs
@@ -24,7 +25,13 @@ _MATTERS = 0.1
 
 @with_one_warning
 def form(
-    g: Any, inputs: Inputs, *, search: bool = True, refine_tail: bool | None = None, progressbar: bool = True
+    g: Any,
+    inputs: Inputs,
+    *,
+    search: bool = True,
+    check: bool | None = None,
+    refine_tail: bool | None = None,
+    progressbar: bool = True,
 ) -> xr.Dataset:
     """The Hasofer–Lind index β, the signed distance to the nearest design point, for every member of the batch.
 
@@ -32,6 +39,8 @@ def form(
         g: A function whose arguments name inputs, a `LimitState` or a system. Failure is g ≤ 0.
         inputs: The joint distribution.
         search: Look for every mode. False saves calls of a costly g, but the point found may not be the nearest.
+        check: Sample a few members of the batch, and warn if pf is off by more than a factor of 2. That takes a few
+            thousand calls, and many more where they raise doubts. By default it is done unless g is costly or slow.
         refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
             settle it and g is cheap. It needs inputs from `from_pymc`.
         progressbar: Show progress once the run has taken a few seconds.
@@ -47,9 +56,10 @@ def form(
         >>> round(float(result["beta"]), 3)  # 5/√(1.5² + 2²)
         2.0
     """
+    check_option(check)
     analysis = Analysis(g, inputs)
-    result = _solve(analysis, search, progressbar)
-    again = partial(form, g, search=search, refine_tail=False, progressbar=False)
+    result = checked_by_sampling(_solve(analysis, search, progressbar), analysis, check)
+    again = partial(form, g, search=search, check=False, refine_tail=False, progressbar=False)
     return refined(result, analysis, again, refine_tail)
 
 

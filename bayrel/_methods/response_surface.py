@@ -16,9 +16,10 @@ import numpy as np
 import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.approximation_check import check_option, checked_by_sampling
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.result import ResultBuilder
-from bayrel._errors import check_count, check_positive
+from bayrel._errors import check_count, check_positive, with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._inputs.transform import Transform
 from bayrel._methods.system import Component, solve_system
@@ -45,6 +46,7 @@ _SHARE_IF_UNDEFINED = 0.3
 _STEP = 1e-5
 
 
+@with_one_warning
 def response_surface(
     g: Any,
     inputs: Inputs,
@@ -52,6 +54,7 @@ def response_surface(
     spread: float = 2.0,
     cross_terms: bool = False,
     max_iterations: int = 10,
+    check: bool | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
     """FORM on a quadratic in x that is refitted around its design point, for a costly g with one mode.
@@ -63,6 +66,7 @@ def response_surface(
             that they stay within each variable's range. Each later fit halves it.
         cross_terms: Fit the products of variables too, at n(n − 1)/2 more calls a fit.
         max_iterations: The most fits.
+        check: As in `form`. A second mode, which the fit cannot see, shows only in this check.
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
@@ -76,7 +80,12 @@ def response_surface(
     """
     check_positive("spread", spread)
     fits = check_count("max_iterations", max_iterations, 2)
+    check_option(check)
     analysis = Analysis(g, inputs)
+    return checked_by_sampling(_solve(analysis, spread, cross_terms, fits, progressbar), analysis, check)
+
+
+def _solve(analysis: Analysis, spread: float, cross_terms: bool, fits: int, progressbar: bool) -> xr.Dataset:
     result = ResultBuilder(analysis, "response_surface", {"spread": spread, "cross_terms": cross_terms, "fits": fits})
     iterate = partial(_iterate, spread=spread, cross_terms=cross_terms, most_fits=fits)
 

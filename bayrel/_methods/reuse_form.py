@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.approximation_check import over_used_inputs
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._dims import Dims
 from bayrel._errors import ModelError
@@ -42,7 +43,6 @@ def _flattened(analysis: Analysis, form: xr.Dataset) -> NearestPoint:
     if not isinstance(form, xr.Dataset) or form.attrs.get("method") != "form" or "surface" not in form:
         raise ModelError(f"form= is not the result of br.form on a single limit state. {_REMEDY}")
     whole = analysis.joint.transform
-    used = analysis.transform
     batch = analysis.batch
     own = Dims.of(form["beta"])
     if set(own.dims) != set(batch.dims) or list(form["input"].values) != whole.labels:
@@ -53,12 +53,10 @@ def _flattened(analysis: Analysis, form: xr.Dataset) -> NearestPoint:
         values = form[name].transpose(..., *batch.dims).values
         return values.reshape(*values.shape[: values.ndim - len(batch.dims)], batch.size)
 
-    # The result's α covers all the inputs, and the solvers' only those that g uses.
-    slopes = whole.push_forward(flat("alpha")[:, None])[whole.rows_of(used.rows)]
     count = flat("n_design_points")
     return NearestPoint(
         beta=flat("beta"),
-        alpha=used.pull_back(slopes)[:, 0],
+        alpha=over_used_inputs(analysis, flat("alpha"), np.arange(batch.size)),
         kind=flat("surface"),
         status=flat("status"),
         count=count,

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.approximation_check import check_option, checked_by_sampling
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.messages import MISFIT
 from bayrel._analysis.result import ResultBuilder, flag_attrs
@@ -19,7 +20,7 @@ from bayrel._methods.system import Component, modes_of, solve_system
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.second_order.correction import METHODS, Correction, correct
-from bayrel._solvers.second_order.formulas import FORMULAS, form_is_enough
+from bayrel._solvers.second_order.formulas import FORM_ACCURACY, FORMULAS, form_is_enough
 from bayrel._solvers.second_order.zhao_ono import Branch
 from bayrel._solvers.status import Status
 from bayrel._tail.refine import refined
@@ -39,6 +40,7 @@ def sorm(
     method: str = "paraboloid",
     form: xr.Dataset | None = None,
     search: bool = True,
+    check: bool | None = None,
     refine_tail: bool | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
@@ -50,14 +52,16 @@ def sorm(
         method: `"paraboloid"` (its exact probability), `"breitung"`, `"hohenbichler"`, `"tvedt"` or `"zhao-ono"`.
         form: An earlier result of `form` for the same g and inputs, so that the search is not repeated.
         search: As in `form`.
+        check: As in `form`.
         refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
             settle it and g is cheap. It needs inputs from `from_pymc`.
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
         The variables of `form`, with `beta_form`, `curvature` along `direction`, `curvature_sum`, and
-        `form_is_enough`, which is 1 where FORM's pf is within 5 % of this one. Zhao–Ono's procedure has `branch`,
-        and no single curvatures, so `curvature` holds their mean.
+        `form_is_enough`, which is 1 where FORM's pf is within 5 % of this one, and neither other design points nor the
+        check say otherwise. Zhao–Ono's procedure has `branch`, and no single curvatures, so `curvature` holds their
+        mean.
 
     Examples:
         >>> inputs = br.Inputs({"a": br.Normal(mean=0, sd=1), "b": br.Normal(mean=0, sd=1)})
@@ -66,9 +70,10 @@ def sorm(
         (3.0, 3.07)
     """
     check_choice("method", method, METHODS)
+    check_option(check)
     analysis = Analysis(g, inputs)
-    result = _solve(analysis, method, form, search, progressbar)
-    again = partial(sorm, g, method=method, search=search, refine_tail=False, progressbar=False)
+    result = checked_by_sampling(_solve(analysis, method, form, search, progressbar), analysis, check)
+    again = partial(sorm, g, method=method, search=search, check=False, refine_tail=False, progressbar=False)
     return refined(result, analysis, again, refine_tail)
 
 
@@ -93,7 +98,7 @@ def _solve(analysis: Analysis, method: str, form: xr.Dataset | None, search: boo
 
 def _finish(result: ResultBuilder, point: NearestPoint, correction: Correction) -> xr.Dataset:
     found = point.status == Status.OK
-    enough = form_is_enough(point.beta, correction.index) & ~correction.fits_poorly
+    enough = form_is_enough(point.beta, correction.index) & ~correction.fits_poorly & (point.added <= FORM_ACCURACY)
     result.add("beta_form", point.beta)
     result.add("curvature_sum", np.where(found, correction.curvature.sum(axis=0), np.nan))
     result.add("curvature", correction.curvature, "direction")

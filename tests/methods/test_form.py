@@ -26,7 +26,7 @@ def test_reference_problems(name):
 @pytest.mark.parametrize("name", CASES)
 def test_published_cases(name, search):
     case = CASES[name]
-    result = br.form(case.g, case.inputs, search=search)
+    result = br.form(case.g, case.inputs, search=search, check=False)
     assert result["beta"] == pytest.approx(case.beta, abs=1e-5)
     assert result["importance"].sum() == pytest.approx(1)
 

@@ -138,7 +138,7 @@ def test_each_draw_gets_its_own_sorm_status():
 
 def test_an_earlier_form_result_is_reused_and_checked():
     inputs = footing_case.inputs_of(footing_case.parameters(200)).assign(unused=STANDARD)
-    first = br.form(footing_case.bearing, inputs)
+    first = br.form(footing_case.bearing, inputs, check=False)
     reused, fresh = br.sorm(footing_case.bearing, inputs, form=first), br.sorm(footing_case.bearing, inputs)
     xr.testing.assert_allclose(reused["beta"], fresh["beta"], atol=1e-6)
     assert reused["n_calls"].sum() < fresh["n_calls"].sum() - 0.9 * first["n_calls"].sum()

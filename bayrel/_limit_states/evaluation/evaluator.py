@@ -62,13 +62,15 @@ class Evaluator:
         self._g = ByName(options.function, options.signature.positional)
         self._needs_arrays = False
         self._seconds_a_point = 0.0
+        self._batched_seconds_a_point = np.inf
         self._check: BatchCheck | None = None
         self._costly = CostlyCalls(options, self._g, self.warnings) if options.is_costly else None
 
     @property
     def is_costly(self) -> bool:
         """Whether calls of g are too dear to spend on checks and refinements that the user did not ask for."""
-        is_slow = not self.vectorized and self._seconds_a_point > _SLOW_SECONDS
+        seconds = self._batched_seconds_a_point if self.vectorized else self._seconds_a_point
+        is_slow = _SLOW_SECONDS < seconds < np.inf
         return self._options.is_costly or self._options.vectorized is False or is_slow
 
     def __call__(self, arguments: Arguments) -> Evaluation:
@@ -77,14 +79,22 @@ class Evaluator:
             return self._costly.evaluate(arguments, bool(self.vectorized), self.on_progress)
         if self._check is not None:
             with suppress(ModelError):  # the wrong shape or type, which single points may well not give
-                batched = call_vectorized(self._g, arguments)
+                batched = self._call_batched(arguments)
                 if self._check.holds_for(arguments, batched):
                     return batched
             self.on_check(count_points(arguments))
             self._stop_batching()
         if self.vectorized:
-            return call_vectorized(self._g, arguments)
+            return self._call_batched(arguments)
         return call_pointwise(self._at_point, arguments, self.on_progress)
+
+    def _call_batched(self, arguments: Arguments) -> Evaluation:
+        start = time.perf_counter()
+        batched = call_vectorized(self._g, arguments)
+        if len(batched.values):
+            seconds = (time.perf_counter() - start) / len(batched.values)
+            self._batched_seconds_a_point = min(self._batched_seconds_a_point, seconds)
+        return batched
 
     def check_at_surface(self) -> None:
         """Compare batched and single calls where a solver has just ended."""

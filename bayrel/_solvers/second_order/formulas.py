@@ -15,7 +15,7 @@ from bayrel._types import FloatArray, Mask, NumericArray
 
 FORMULAS = ("paraboloid", "breitung", "hohenbichler", "tvedt")
 # The relative error in pf up to which FORM counts as enough.
-_FORM_ACCURACY = 0.05
+FORM_ACCURACY = 0.05
 
 
 def second_order_index(beta: FloatArray, curvature: FloatArray, formula: str) -> FloatArray:
@@ -34,7 +34,7 @@ def form_is_enough(first_order: FloatArray, second_order: FloatArray) -> Mask:
     """Whether the smaller tail probabilities of two indices agree within 5 %."""
     tail_sign = np.where(second_order < 0, 1.0, -1.0)
     log_ratio = special.log_ndtr(tail_sign * first_order) - special.log_ndtr(tail_sign * second_order)
-    return np.abs(np.expm1(log_ratio)) <= _FORM_ACCURACY
+    return np.abs(np.expm1(log_ratio)) <= FORM_ACCURACY
 
 
 def _paraboloid_index(beta: FloatArray, curvature: FloatArray) -> FloatArray:

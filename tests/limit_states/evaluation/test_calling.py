@@ -91,8 +91,8 @@ def test_a_given_gradient_saves_calls(gradient):
         {"a": br.LogNormal(mean=1, cv=0.2), "b": br.Gumbel(mean=1, sd=0.3), "k": over("k", np.linspace(4, 5, 200))}
     )
     exact, differenced = (
-        br.form(br.LimitState(g, gradient=gradient), inputs, search=False),
-        br.form(g, inputs, search=False),
+        br.form(br.LimitState(g, gradient=gradient), inputs, search=False, check=False),
+        br.form(g, inputs, search=False, check=False),
     )
     np.testing.assert_allclose(exact["beta"], differenced["beta"], atol=1e-5)
     assert exact["n_calls"].sum() < 0.6 * differenced["n_calls"].sum()

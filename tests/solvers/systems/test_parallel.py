@@ -40,7 +40,7 @@ def test_the_joint_design_point(name):
     p, q, start = CURVED[name]
     constraints = {"type": "ineq", "fun": lambda u: [-p(*u), -q(*u)]}
     exact = optimize.minimize(lambda u: u @ u, start, constraints=constraints, tol=1e-10).x
-    result = br.form(br.parallel(p=p, q=q), INPUTS, search=False)
+    result = br.form(br.parallel(p=p, q=q), INPUTS, search=False, check=False)
     np.testing.assert_allclose(result["u"], exact, atol=5e-3)
 
 

@@ -1,0 +1,201 @@
+"""A check of approximate indices by sampling, which spends its calls on the members that look wrong.
+
+1. An index β with a direction α claims that pf is the probability of the half-space α·u ≥ β. Sample around βα, and
+   widely around the origin, and weigh only the samples on which G and the half-space disagree. The half-space is thus a
+   control variate, and a few hundred samples clear a good approximation.
+2. Sample the members that are not cleared again, with ten times as many.
+3. Give the worst of those that remain to the sampler of `br.reliability`, which can do without a design point.
+4. Where that finds less than was claimed, it may have missed the modes that α does not point to. Ask subset simulation
+   too, and believe the larger estimate. Both must refute the claim.
+
+Probabilities are compared by their odds pf/(1 − pf). For a small pf that is pf itself, and near 1 it is the safe side's
+probability that counts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayrel._numerics.budgets import WORKING_ARRAY
+from bayrel._numerics.member_arrays import MemberArrays
+from bayrel._solvers.problem import Problem, dot
+from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
+from bayrel._solvers.sampling.fallback import checked_estimate
+from bayrel._solvers.sampling.subset import subset_simulation
+from bayrel._solvers.status import Status
+from bayrel._types import FloatArray, IndexArray, Mask
+
+# The factor on the odds from which an approximation is far off.
+FAR_OFF = 2.0
+# Indices beyond this, a pf of 6e-16, are all alike to a designer.
+_LARGEST_INDEX = 8.0
+# The others are tuned, on the random limit states of the tests. A member is cleared if it is within this factor by a
+# standard error, and is far off only if it is beyond the second by two.
+_CLEARED = 1.7
+_SURELY_OFF = 1.25
+_FIRST_SAMPLES_IN_ALL = 2400
+_SECOND_SAMPLES = 2000
+_MOST_SECOND_LOOKS = 6
+_MOST_FULL_ESTIMATES = 3
+_FULL_ESTIMATE = StoppingRule(target_cv=0.1, max_calls=100_000)
+_SECOND_OPINION = StoppingRule(target_cv=0.15, max_calls=200_000)
+
+
+@dataclass
+class SpotCheck(MemberArrays):
+    """What sampling says of each member.
+
+    Attributes:
+        beta: The sampled index.
+        error: The standard error of its log odds.
+        is_bound: Whether no sample crossed the surface, so that |β| is only known to be at least this.
+    """
+
+    beta: FloatArray
+    error: FloatArray
+    is_bound: Mask
+
+    def gap(self, claimed: FloatArray) -> FloatArray:
+        """The log odds by sampling, less those of the `claimed` index. It is 0 if that is within a bound."""
+        gap = _log_odds(self.beta) - _log_odds(claimed)
+        return np.where(self.is_bound & (np.abs(claimed) > np.abs(self.beta)), 0.0, gap)
+
+    def refutes(self, claimed: FloatArray, factor: float) -> Mask:
+        """Where the `claimed` index is off by more than this factor, allowing for two standard errors."""
+        return np.abs(self.gap(claimed)) - 2 * self.error > np.log(factor)
+
+    def is_far_from(self, claimed: FloatArray) -> Mask:
+        return (np.abs(self.gap(claimed)) > np.log(FAR_OFF)) & self.refutes(claimed, _SURELY_OFF)
+
+
+@dataclass(frozen=True)
+class _FarSide:
+    """The problem whose failure is the side that is claimed to be the less likely: −G where `sign` is −1.
+
+    The approximations take NaN to be on the likelier side, and so does this.
+    """
+
+    problem: CountedProblem
+    sign: FloatArray
+
+    @property
+    def dimension(self) -> int:
+        return self.problem.dimension
+
+    @property
+    def size(self) -> int:
+        return self.problem.size
+
+    @property
+    def calls(self) -> IndexArray:
+        return self.problem.calls
+
+    def take(self, members: IndexArray) -> _FarSide:
+        return _FarSide(self.problem.take(members), self.sign[members])
+
+    def value(self, u: FloatArray) -> FloatArray:
+        values = self.sign * self.problem.value(u)
+        values[(values == 0) & (self.sign < 0)] = np.finfo(float).tiny  # G = 0 is failure, so not the safe side
+        return np.where(np.isnan(values), np.inf, values)
+
+    def gradient(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
+        value, gradient = self.problem.gradient(u)
+        return self.sign * value, self.sign * gradient
+
+    def features(self) -> FloatArray:
+        return self.problem.features()
+
+
+def spot_check(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> SpotCheck:
+    """For a few members, with α shaped (coordinate, member). The seed is fixed, so the verdict can be repeated."""
+    sign = np.where(beta < 0, -1.0, 1.0)
+    check = _in_stages(_FarSide(problem, sign), np.minimum(sign * beta, _LARGEST_INDEX), sign * alpha)
+    return replace(check, beta=sign * check.beta)
+
+
+def _in_stages(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> SpotCheck:
+    """The module's steps, for β ≥ 0."""
+    rng = np.random.default_rng(0)
+    check = _against_half_space(problem, beta, alpha, _FIRST_SAMPLES_IN_ALL // problem.size, rng)
+
+    doubted = _most_doubted(check, beta, np.arange(problem.size), _MOST_SECOND_LOOKS)
+    if len(doubted):
+        second = _against_half_space(problem.take(doubted), beta[doubted], alpha[:, doubted], _SECOND_SAMPLES, rng)
+        check.put(doubted, second)
+
+    at = _most_doubted(check, beta, doubted, _MOST_FULL_ESTIMATES)
+    # A small sample tends to miss what lies outside the half-space, so it may clear a member but never condemn one.
+    check.error[_doubt(check, beta) > np.log(_CLEARED)] = np.inf
+    if len(at):
+        check.put(at, _full_estimate(problem.take(at), beta[at], alpha[:, at], rng))
+    return check
+
+
+def _log_odds(beta: FloatArray) -> FloatArray:
+    beta = np.clip(beta, -_LARGEST_INDEX, _LARGEST_INDEX)
+    return special.log_ndtr(-beta) - special.log_ndtr(beta)
+
+
+def _doubt(check: SpotCheck, beta: FloatArray) -> FloatArray:
+    return np.abs(check.gap(beta)) + check.error
+
+
+def _most_doubted(check: SpotCheck, beta: FloatArray, members: IndexArray, count: int) -> IndexArray:
+    doubt = _doubt(check, beta)[members]
+    worst_first = np.argsort(-doubt)[: np.count_nonzero(doubt > np.log(_CLEARED))]
+    return members[worst_first[:count]]
+
+
+def _against_half_space(
+    problem: Problem, beta: FloatArray, alpha: FloatArray, samples: int, rng: np.random.Generator
+) -> SpotCheck:
+    pairs_at_once = max(1, WORKING_ARRAY // (2 * alpha.size))
+    pairs = np.diff([*range(0, samples // 2, pairs_at_once), samples // 2])
+    excess = np.concatenate([_excess(problem, beta, alpha, each, rng) for each in pairs])
+
+    pf = special.ndtr(-beta) + excess.mean(axis=0)
+    standard_error = excess.std(axis=0) / np.sqrt(len(excess))
+    index, index_above = -special.ndtri(np.clip([pf, pf + standard_error], 0.0, 1.0))
+    error = _log_odds(index_above) - _log_odds(index)
+    return SpotCheck(index, error, is_bound=np.zeros(problem.size, dtype=bool))
+
+
+def _excess(problem: Problem, beta: FloatArray, alpha: FloatArray, pairs: int, rng: np.random.Generator) -> FloatArray:
+    """Samples (sample, member) whose mean is pf, less the probability of the half-space."""
+    n = problem.dimension
+    # A cloud whose typical radius reaches the half-space. Any wider, and its weights degenerate in high dimensions.
+    wide_sd = np.sqrt(1 + beta**2 / max(n, 2))
+    normal = rng.standard_normal((n, pairs, problem.size))
+    u = np.concatenate([normal + (beta * alpha)[:, None], wide_sd * normal], axis=1)
+    depth = dot(alpha[:, None], u)
+
+    # The densities of the two clouds, over the standard normal one.
+    shifted = np.exp(beta * depth - 0.5 * beta**2)
+    wide = np.exp(0.5 * (1 - wide_sd**-2) * dot(u, u) - n * np.log(wide_sd))
+    disagreement = (problem.value(u) <= 0).astype(float) - (depth >= beta)
+    excess: FloatArray = disagreement * 2 / (shifted + wide)
+    return excess
+
+
+def _full_estimate(problem: CountedProblem, beta: FloatArray, alpha: FloatArray, rng: np.random.Generator) -> SpotCheck:
+    check = _as_check(checked_estimate(problem, beta[None], alpha[:, None], _FULL_ESTIMATE, rng).estimate)
+    found_less = np.flatnonzero((check.beta > beta) & check.refutes(beta, _SURELY_OFF))
+    if len(found_less):
+        second = _as_check(subset_simulation(problem.take(found_less), _SECOND_OPINION, rng))
+        finds_more = ~second.is_bound & (second.beta < check.beta[found_less])
+        dissents = finds_more | ~second.refutes(beta[found_less], _SURELY_OFF)
+        check.put(found_less[dissents], second.take(dissents))
+    return check
+
+
+def _as_check(estimate: Estimate) -> SpotCheck:
+    is_bound = estimate.status == Status.NO_FAILURES_SEEN
+    error = np.where(estimate.status == Status.OK, estimate.cv / special.ndtr(estimate.beta), np.inf)
+    return SpotCheck(
+        beta=np.where(is_bound, -special.ndtri(estimate.upper), estimate.beta),
+        error=np.where(is_bound, 0.0, error),
+        is_bound=is_bound,
+    )
