@@ -15,7 +15,19 @@ from bayrel._limit_states.systems import System, structure_of
 
 
 def bind_all(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str, BoundLimitState], JointModel]:
-    """All the functions of one analysis by their titles, ready to call, and `joint` with all that they take."""
+    """All the functions of one analysis by their titles, ready to call, and `joint` with all that they take.
+
+    Where the first takes only parameters of a PyMC model, those become the basic variables.
+    """
+    bound, joint = _bind_each(functions, joint)
+    source = joint.provenance.source
+    if source is None or joint.transform.restrict(next(iter(bound.values())).names).dimension:
+        return bound, joint
+    promoted = source.promoted([name for each in bound.values() for name in each.names], joint)
+    return (bound, joint) if promoted is None else _bind_each(functions, promoted)
+
+
+def _bind_each(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str, BoundLimitState], JointModel]:
     bound = {}
     for title, function in functions.items():
         bound[title], joint = bind(function, title, joint)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,6 +19,9 @@ from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Constant, Derived, Variable, is_random
 from bayrel._limit_states.limit_state import CallOptions, LimitState, Signature, limit_state_of
 from bayrel._types import NumericArray
+
+# The inputs in which these parameters are basic variables: with the other basic variables, or without them.
+WithBasics = Callable[[tuple[str, ...], bool], JointModel]
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class ModelSource:
         offered: Those, and the Deterministics.
     """
 
-    def __init__(self, view: ModelView, draws: xr.Dataset, parameters: Sequence[str]):
+    def __init__(self, view: ModelView, draws: xr.Dataset, parameters: Sequence[str], with_basics: WithBasics):
+        self._with_basics = with_basics
         self.parameters = parameters
         self.offered = [*parameters, *view.deterministics]
         self._view = view
@@ -64,6 +68,22 @@ class ModelSource:
         if function not in self._limit_states:
             self._limit_states[function] = _limit_state(function)
         return self._limit_states[function], _with_new_variables(joint, scope.variables)
+
+    def promoted(self, names: Collection[str], joint: JointModel) -> JointModel | None:
+        used = {name: joint.variables[name] for name in joint.transform.restrict(names).variables}
+        roots = {name: each for name, each in used.items() if isinstance(each, Constant) and not each.parents}
+        varying = [name for name, each in roots.items() if each.batch.has_draws]
+        if not varying or not set(varying) <= set(self._view.free) or joint.provenance.tied_to_draws & set(used):
+            return None
+        in_model = self._view.model.named_vars
+        keep = any(is_random(each) and name in in_model for name, each in used.items())
+        if keep and joint.provenance.edits:
+            return None
+        promoted = self._with_basics(tuple(name for name in self._view.free if name in varying), keep)
+        assigned = {
+            name: each for name, each in used.items() if name not in varying and (name in roots or name not in in_model)
+        }
+        return promoted.assigned(assigned) if joint.provenance.edits else promoted
 
     def require(self, what: str, name: str, scope: Scope) -> Variable:
         """A variable, added to the scope with its parents if it is missing. `what` introduces it in an error."""

@@ -71,8 +71,8 @@ class DistributionSpec:
 class RefusedError(ModelError):
     """The reason why a distribution cannot be a basic variable."""
 
-    def about(self, name: str) -> ModelError:
-        return ModelError(f"{name!r} cannot be a basic variable: {self}")
+    def about(self, name: str) -> RefusedError:
+        return RefusedError(f"{name!r} cannot be a basic variable: {self}")
 
 
 def read_distribution(name: str, view: ModelView) -> DistributionSpec:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ import xarray as xr
 
 from bayrel._bridge.basic_variables import basic_variable
 from bayrel._bridge.density.calibration import ModelCalibration
-from bayrel._bridge.deterministics import ModelSource, Scope
-from bayrel._bridge.distribution_spec import read_distribution
+from bayrel._bridge.deterministics import ModelSource, Scope, WithBasics
+from bayrel._bridge.distribution_spec import RefusedError, read_distribution
 from bayrel._bridge.linear_gaussian import restate_linear_pairs
 from bayrel._bridge.model_view import ModelView
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
@@ -126,10 +126,35 @@ def from_pymc(
     check_choice("correlation_kind", correlation_kind, nataf.KINDS)
     view = ModelView(model, data)
     draws = _read_draws(view, idata, group)
-    roles = _classify_variables(view, draws, var_names)
+    joint, warnings = _joint_model(view, draws, var_names, correlation, correlation_kind, families)
+    warn(warnings)
+    return inputs_of(joint)
+
+
+def _joint_model(
+    view: ModelView,
+    draws: _Draws,
+    var_names: Any,
+    correlation: Any,
+    correlation_kind: str,
+    families: Mapping[str, str] | None,
+) -> tuple[JointModel, list[str]]:
+    """With what the user is to be warned of at once."""
+    model, idata = view.model, draws.container
+
+    @cache
+    def with_basics(promoted: tuple[str, ...], keep: bool) -> JointModel:
+        names = [*promoted, *(roles.basics if keep else ())]
+        joint, warnings = _joint_model(view, draws, names, stated if keep else None, correlation_kind, None)
+        new = "\n".join(each for each in warnings if each not in given)
+        on_use = dict.fromkeys(promoted, new) if new else {}
+        return replace(joint, provenance=replace(joint.provenance, warnings=on_use | dict(joint.provenance.warnings)))
+
+    stated = correlation
+    roles = _without_refused(view, draws, _classify_variables(view, draws, var_names), var_names)
     fit = _fit_calibrated(view, draws, roles, families)
     correlation = with_declared_copulas(correlation, [each.name for each in model.potentials], roles.basics)
-    assemble = partial(_assemble, view, roles, fit, correlation, correlation_kind)
+    assemble = partial(_assemble, view, roles, fit, correlation, correlation_kind, with_basics)
     joint, used_parameters = assemble(draws.values)
     calibration = ModelCalibration(
         model=model,
@@ -148,19 +173,58 @@ def from_pymc(
     provenance = replace(
         joint.provenance,
         notes=(*warnings, *_prior_notes(draws, roles)),
-        warnings=dependence,
+        warnings=dependence | _fixed_load_warnings(view, roles),
         calibration=None if idata is None else calibration,
     )
-    warn(warnings)
-    return inputs_of(replace(joint, provenance=provenance))
+    given = set(warnings)
+    return replace(joint, provenance=provenance), warnings
+
+
+def _without_refused(view: ModelView, draws: _Draws, roles: _Roles, var_names: Any) -> _Roles:
+    """An observed variable that the user did not name is refused only once g takes it."""
+    if var_names is not None:
+        return roles
+    refused: dict[str, str] = {}
+    variables: dict[str, Variable] = {name: view.data_constant(name) for name in view.containers}
+    for name in roles.basics:
+        above = [each for each in refused if each in view.upstream([view.random_variable(name)])]
+        if above:
+            refused[name] = f"{name!r} depends on {above[0]!r}. {refused[above[0]]}"
+            continue
+        try:
+            with np.errstate(all="ignore"):
+                _read_basic_variable(name, view, draws.values, roles, variables)
+        except RefusedError as error:
+            if name not in view.observed:
+                raise
+            refused[name] = str(error)
+    basics = [name for name in roles.basics if name not in refused]
+    if not basics and not roles.parameters:
+        raise ModelError(next(iter(refused.values())))
+    return replace(roles, basics=basics, unavailable=roles.unavailable | refused)
+
+
+def _fixed_load_warnings(view: ModelView, roles: _Roles) -> dict[str, str]:
+    return {
+        name: f"{name!r} is left out of var_names, so it is fixed at one value in each draw, and pf misses its tail. "
+        "Add it to var_names."
+        for name in view.default_basics()
+        if name in roles.parameters
+    }
 
 
 def _assemble(
-    view: ModelView, roles: _Roles, fit: NatafFit | None, correlation: Any, correlation_kind: str, draws: xr.Dataset
+    view: ModelView,
+    roles: _Roles,
+    fit: NatafFit | None,
+    correlation: Any,
+    correlation_kind: str,
+    with_basics: WithBasics,
+    draws: xr.Dataset,
 ) -> tuple[JointModel, list[str]]:
     """The joint model over some draws, and the parameters on which its distributions depend."""
     built = _build_variables(view, draws, roles, fit, restate=correlation is None)
-    source = ModelSource(view, draws, roles.parameters)
+    source = ModelSource(view, draws, roles.parameters, with_basics)
     scope = Scope(dict(built.variables), roles.unavailable)
     resolved, read_by_correlation = _resolve_correlation(correlation, source, scope)
     provenance = Provenance(
@@ -238,7 +302,9 @@ def _fit_calibrated(
     for name in roles.calibrated_basics:
         if name not in draws.values:
             raise ModelError(f"The draws lack the calibrated {name!r}. Check that they belong to this model.")
-    return fit_draws({name: view.conformed(name, draws.values) for name in roles.calibrated_basics}, families)
+    samples = {name: view.conformed(name, draws.values) for name in roles.calibrated_basics}
+    supports = {name: support for name in samples if (support := view.support(name)) is not None}
+    return fit_draws(samples, families, supports)
 
 
 def _build_variables(
@@ -277,18 +343,26 @@ def _read_basic_variables(
     for name in view.model.named_vars:  # in the model's order, parents come first
         if name not in roles.basics or name in variables:
             continue
-        spec = read_distribution(name, view)
-        view.check_new_data(name, spec.expressions_and_size)
-        parents = view.parents(spec.expressions_and_size)
-        for parent in parents:
-            if parent in roles.unavailable:
-                raise ModelError(f"{name!r} depends on {parent!r}. {roles.unavailable[parent]}")
-            if parent not in variables:
-                variables[parent] = view.parameter(parent, draws)
-        variables[name] = basic_variable(name, spec, view, variables)
+        parents = _read_basic_variable(name, view, draws, roles, variables)
         if isinstance(variables[name], Basic):  # a Conditional does follow its parents
             read_only |= {parent: _why_read_only(parent, name, view) for parent in parents}
     return variables, read_only
+
+
+def _read_basic_variable(
+    name: str, view: ModelView, draws: xr.Dataset, roles: _Roles, variables: dict[str, Variable]
+) -> list[str]:
+    """Adds it to `variables` with its parents, and returns their names."""
+    spec = read_distribution(name, view)
+    view.check_new_data(name, spec.expressions_and_size)
+    parents = view.parents(spec.expressions_and_size)
+    for parent in parents:
+        if parent in roles.unavailable:
+            raise ModelError(f"{name!r} depends on {parent!r}. {roles.unavailable[parent]}")
+        if parent not in variables:
+            variables[parent] = view.parameter(parent, draws)
+    variables[name] = basic_variable(name, spec, view, variables)
+    return parents
 
 
 def _why_read_only(parent: str, child: str, view: ModelView) -> str:

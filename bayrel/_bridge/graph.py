@@ -14,6 +14,8 @@ from pymc.pytensorf import constant_fold
 from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors, vectorize_graph
 from pytensor.graph.traversal import io_toposort
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.exceptions import NotScalarConstantError
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.shape import SpecifyShape
 
@@ -29,6 +31,22 @@ _MODE = Mode(linker="py", optimizer=None)
 
 def is_random(tensor: Tensor) -> bool:
     return tensor.owner is not None and isinstance(tensor.owner.op, RandomVariable | SymbolicRandomVariable)
+
+
+def operation(tensor: Tensor) -> str:
+    """The class name of what computes a tensor, such as "Sum" or "Exp". Empty for an input or a constant."""
+    if tensor.owner is None:
+        return ""
+    op = tensor.owner.op
+    return type(op.scalar_op if isinstance(op, Elemwise) else getattr(op, "core_op", op)).__name__
+
+
+def number_in(tensor: Tensor) -> float | None:
+    """The one number that a constant expression holds throughout, or None."""
+    try:
+        return float(pt.get_underlying_scalar_constant_value(tensor))
+    except NotScalarConstantError:
+        return None
 
 
 def reached(expressions: Iterable[Tensor], stops: Collection[Tensor]) -> list[Tensor]:
@@ -88,6 +106,11 @@ def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Batc
             return function(*(np.asarray(array, dtype=each.dtype) for array, each in zip(arrays, batched, strict=True)))
 
     return call
+
+
+def value_of(expression: Tensor) -> NumericArray:
+    """Of an expression of constants and data."""
+    return compile_batched([expression], [])()[0][0]
 
 
 def compile_elementwise(output: Tensor, given: Sequence[Tensor]) -> Callable[..., NumericArray]:

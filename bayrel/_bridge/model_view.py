@@ -13,14 +13,15 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import ancestors
 from pytensor.tensor.elemwise import CAReduce
 
-from bayrel._bridge import graph
+from bayrel._bridge import bounds, graph
 from bayrel._bridge.graph import Tensor
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs.variables import Constant
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import draw_dims
-from bayrel._types import NumericArray
+from bayrel._posterior.from_draws import Bounds
+from bayrel._types import FloatLike, NumericArray
 
 _WRONG_MODEL = "so this posterior does not belong to the model."
 
@@ -149,6 +150,25 @@ class ModelView:
         imputed = {f"{name}_unobserved" for name in self._partly_observed.values()}
         leaves = {name for name in self.free if name not in needed and name not in imputed}
         return [name for name in self.model.named_vars if name in self.observed or name in leaves]
+
+    def support(self, name: str) -> Bounds | None:
+        """The range of a free variable, with no end where that varies with other variables. None if it is not known."""
+        rv = self.free[name]
+        potentials = [each for each in self.model.potentials if name in self.parents([each])]
+        ranges = [
+            bounds.natural_range(rv),
+            bounds.range_of_transform(rv, self.model.rvs_to_transforms.get(rv)),
+            *(bounds.range_of_potential(each, rv, self.names) for each in potentials),
+        ]
+        lower: FloatLike = -np.inf
+        upper: FloatLike = np.inf
+        for each in filter(None, ranges):
+            if set(self.parents([each.lower])) <= set(self.containers):
+                lower = np.maximum(lower, graph.value_of(each.lower))
+            if set(self.parents([each.upper])) <= set(self.containers):
+                upper = np.minimum(upper, graph.value_of(each.upper))
+        is_endless = np.all(np.isinf(lower) & np.isinf(upper))
+        return None if is_endless and potentials else (lower, upper)
 
     def observations(self, name: str) -> NumericArray:
         return np.asarray(self.model.rvs_to_values[self.observed[name]].eval(mode="FAST_COMPILE"))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._bridge.distribution_spec import DistributionSpec
+from bayrel._bridge.distribution_spec import DistributionSpec, RefusedError
 from bayrel._bridge.expressions import Expressions
 from bayrel._bridge.model_view import ModelView
 from bayrel._errors import ModelError
@@ -113,7 +113,7 @@ def _check_same_for_all_observations(
         example = "data=, after declaring the predictors with pm.Data"
         if predictors:
             example = f"data={{{predictors[0]!r}: [...]}}"
-        raise ModelError(
+        raise RefusedError(
             f"The {parameter.name} of {name!r} differs between its observations, so one new instance is not defined. "
             f"Say where to predict with {example}. Or add an unobserved variable for the quantity that you need, "
             "and list the basic variables in var_names=."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -47,6 +47,9 @@ class Source(Protocol):
 
     def compile(self, g: Any, joint: JointModel) -> tuple[Any, JointModel]:
         """The limit state for a name or an expression of the model, and `joint` with all that it takes."""
+
+    def promoted(self, names: Collection[str], joint: JointModel) -> JointModel | None:
+        """Inputs in which the parameters behind these variables of `joint` are basic. None if there can be none."""
 
 
 @dataclass(frozen=True)
