@@ -11,7 +11,14 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.result import ResultBuilder
 from bayrel._inputs.inputs import Inputs
-from bayrel._methods.system import LinearisedSystem, expandable, modes_of, numbers_a_member
+from bayrel._methods.system import (
+    LinearisedSystem,
+    expandable,
+    modes_of,
+    numbers_a_member,
+    precision_of,
+    warn_of_unmet_error,
+)
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.batch import find_design_points
 from bayrel._solvers.systems.planes import Planes
@@ -27,6 +34,7 @@ class _Solution(MemberArrays):
     alpha: FloatArray
     status: IndexArray
     union_index: FloatArray
+    unmet_error: FloatArray
 
 
 def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
@@ -52,8 +60,12 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
 
     def solve(problem: BoundProblem) -> _Solution:
         points = all_points(analysis, problem)
-        union = _union_index(points.beta, points.alpha) if points.system is None else points.system.index()
-        return _Solution(points.beta, points.alpha, points.status, union)
+        if points.system is None:
+            return _union_of_modes(points, precision_of(problem))
+        union = points.system.union()
+        index = points.system.index(union)
+        status = points.system.status_given(union)
+        return _Solution(points.beta, points.alpha, status, index, union.unmet_error + 0 * index)
 
     solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
     count = np.isfinite(solved.beta).sum(axis=0)
@@ -65,6 +77,7 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
     result.add_directions(beta, alpha, "mode")
     result.add("mode_correlation", np.einsum("icm,idm->cdm", alpha, alpha), "mode", "mode_2")
     result.coords |= {"mode": np.arange(modes), "mode_2": np.arange(modes)}
+    warn_of_unmet_error(result, solved.unmet_error)
     return result.finish(solved.union_index, solved.status)
 
 
@@ -103,9 +116,11 @@ def all_points(analysis: Analysis, problem: BoundProblem) -> AllPoints:
     return AllPoints(table.beta, table.alpha, found.status)
 
 
-def _union_index(beta: FloatArray, alpha: FloatArray) -> FloatArray:
+def _union_of_modes(points: AllPoints, precision: float) -> _Solution:
     """Of the half-spaces beyond the design points. Where the origin fails, they make up the safe set."""
+    beta, alpha = points.beta, points.alpha
     distance = np.nan_to_num(np.abs(beta), nan=np.inf)
-    union = union_of([Planes(alpha[:, mode, None], distance[mode, None]) for mode in range(len(beta))])
+    union = union_of([Planes(alpha[:, mode, None], distance[mode, None]) for mode in range(len(beta))], precision)
     origin_sign = np.where(beta[0] < 0, -1.0, 1.0)
-    return np.where(np.isnan(beta[0]), np.nan, origin_sign * union.beta)
+    index = np.where(np.isnan(beta[0]), np.nan, origin_sign * union.beta)
+    return _Solution(beta, alpha, points.status, index, union.unmet_error)

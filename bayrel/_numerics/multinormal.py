@@ -4,7 +4,8 @@
    separation of variables (Journal of Computational and Graphical Statistics 1, 1992). A plane that depends linearly
    on others narrows the range of the last variable that it involves.
 2. Shift each variable's mean by Botev's minimax tilting (Journal of the Royal Statistical Society B 79, 2017), which
-   keeps the relative error small however rare the event.
+   keeps the relative error small however rare the event. A thin polyhedron, such as the wedge between two nearly
+   opposite planes, needs shifts as large as 1/width. They come from the multipliers of its central point.
 3. Draw the variables in turn within their bounds, from Sobol points, and average the weights.
 """
 
@@ -15,27 +16,42 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayrel._numerics.normal import hazard
-from bayrel._numerics.polyhedra import nearest_point
+from bayrel._numerics.normal import hazard, log_pdf
+from bayrel._numerics.polyhedra import central_clearances, nearest_point
 from bayrel._numerics.quasi_monte_carlo import by_replicate, integrate
-from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
+from bayrel._types import FloatArray, IndexArray, Mask
 
 # Derived: Φ(−37) is about the smallest probability that a float holds in full precision.
 FARTHEST = 37.0
-# Tuned: a unit normal with less than this outside the span of the earlier ones depends on them.
+# Tuned: a unit normal with less than this outside the span of the earlier ones depends on them. In a thin polyhedron
+# it is this share of the width.
 _DEPENDENT = 1e-3
-# Tuned: with a smaller coefficient of its own variable, a plane's bound is nearly a step in the earlier variables.
-_STEEP = 0.15
+# Tuned: a polyhedron may be thin if a plane has a smaller coefficient of its own variable than this, or has none.
+_STEEP = 0.3
+# Tuned: it is thin if the pulls of the planes on its central point cancel to less than this share of their sum.
+_CANCELLING = 0.3
+# Derived: `central_clearances` resolves no smaller width, so a thinner polyhedron counts as empty.
+_LEAST_CLEARANCE = 2e-7
 # Stands in for an infinite bound or mean.
 _HUGE = 1e3
 # Derived: the least and greatest probabilities whose normal quantiles are finite.
 _LEAST_P = 1e-320
 _GREATEST_P = 1 - 1e-16
+# Derived: this far out, a normal tail is exponential to about 1/30², and a little further Φ underflows.
+_EXPONENTIAL_TAIL = 30.0
 # Tuned: Newton's steps for the tilt, and the residual at which it counts as converged.
 _TILT_STEPS = 12
-_TILT_TOLERANCE = 0.1
+_TILT_TOLERANCE = 0.02
 # A slope of the hazard function of exactly 1 could make Newton's matrix singular.
 _GREATEST_SLOPE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Probability:
+    """`unmet_error` is 0 where the precision was reached. Elsewhere it is the standard error, or a bound on `value`."""
+
+    value: FloatArray
+    unmet_error: FloatArray
 
 
 @dataclass(frozen=True)
@@ -48,7 +64,7 @@ class Polyhedron:
         bounded: The variable that each plane bounds, or −1 if it is absent.
         basis: Shaped (member, variable, coordinate).
         tilt: The means of the sampled variables, shaped (member, variable).
-        may_jump: Whether a member's weights are nearly discontinuous.
+        distance: From the origin to the polyhedron. It is ∞ where that is empty.
     """
 
     rows: FloatArray
@@ -56,24 +72,30 @@ class Polyhedron:
     bounded: IndexArray
     basis: FloatArray
     tilt: FloatArray
-    may_jump: Mask
+    distance: FloatArray
 
     @classmethod
-    def of(cls, normals: FloatArray, beta: FloatArray, *, tilted: bool) -> Polyhedron:
-        """`normals` is shaped (member, plane, coordinate). A plane with β = −∞ is absent."""
-        normals = np.where(np.isneginf(beta[..., None]), 0.0, normals)
-        beta = clip_to_finite(beta)
-        multipliers = nearest_point(normals.T, beta.T)[1].T if tilted else np.zeros(beta.shape)
-        factor = _separate_variables(normals, beta, multipliers > 0)
-        tilt = _minimax_tilt(factor, beta, multipliers) if tilted else np.zeros(factor.pivots.shape)
+    def of(cls, normals: FloatArray, beta: FloatArray) -> Polyhedron:
+        """`normals` is shaped (member, plane, coordinate). A plane with β = −∞ is absent, and β = ∞ leaves nothing."""
+        empty = np.isposinf(beta).any(axis=1)
+        normals = np.where(np.isinf(beta[..., None]), 0.0, normals)
+        beta = np.where(np.isinf(beta), -2 * FARTHEST, clip_to_finite(beta))
+        point, multipliers = nearest_point(normals.T, beta.T)
+        active = multipliers.T > 0
+        factor = _separate_variables(normals, beta, active, np.full(len(beta), _DEPENDENT))
 
-        bounded = factor.bounded
-        present = bounded >= 0
-        own_coefficient = np.abs(np.take_along_axis(factor.rows, bounded[..., None], axis=2)[..., 0])
-        has_steep_plane = np.any((own_coefficient < _STEEP) & present, axis=1)
-        has_dependent_plane = present.sum(axis=1) > bounded.max(axis=1) + 1
-        at = np.arange(len(beta))[:, None], np.argsort(bounded, axis=1, kind="stable")
-        return cls(factor.rows[at], beta[at], bounded[at], factor.basis, tilt, has_steep_plane | has_dependent_plane)
+        thin, clearances = _thin_members(normals, beta, factor)
+        if len(thin):
+            width = np.ones(len(beta))
+            width[thin] = np.minimum(clearances.min(axis=1), 1.0)
+            empty |= width < _LEAST_CLEARANCE
+            factor = _separate_variables(normals, beta, active, _DEPENDENT * np.maximum(width, _LEAST_CLEARANCE))
+        tilt = _minimax_tilt(factor, beta, multipliers.T)
+        tilt[thin] = _central_tilt(factor.rows[thin], factor.bounded[thin], clearances)
+
+        distance = np.where(empty, np.inf, np.linalg.norm(point, axis=0))
+        at = np.arange(len(beta))[:, None], np.argsort(factor.bounded, axis=1, kind="stable")
+        return cls(factor.rows[at], beta[at], factor.bounded[at], factor.basis, tilt, distance)
 
     @property
     def rank(self) -> int:
@@ -86,31 +108,39 @@ class Polyhedron:
         bounded = self.bounded[members]
         tilt = self.tilt[members]
         y = np.empty((len(members), self.rank, uniform.shape[1]))
-        weight = np.ones((len(members), uniform.shape[1]))
+        log_weight = np.zeros((len(members), uniform.shape[1]))
         for variable in range(self.rank):
             planes = np.flatnonzero(np.any(bounded == variable, axis=0))
             coefficient = np.where(bounded[:, planes] == variable, rows[:, planes, variable], 0.0)[..., None]
             bound = (beta[:, planes, None] - rows[:, planes, :variable] @ y[:, :variable]) / coefficient
-            mass, y[:, variable] = _draw_within(bound, coefficient, tilt[:, variable, None], uniform[variable])
-            weight *= mass
-        if tilt.any():
-            weight = np.exp(np.log(weight) + 0.5 * np.sum(tilt**2, axis=1)[:, None] - (tilt[:, None] @ y)[:, 0])
-        return y, weight
+            y[:, variable], log_ratio = _draw_within(bound, coefficient, tilt[:, variable, None], uniform[variable])
+            log_weight += log_ratio
+        return y, np.exp(log_weight)
 
-    def probability(self, allowed_error: FloatLike = 0.0, jump: FloatLike = 0.0, seed: int = 0) -> FloatArray:
-        """The arguments are those of `integrate`. `jump` counts only for members whose weights may jump."""
+    def rough_probability(self) -> FloatArray:
+        """The weight at the median of every variable. Tilting makes all the weights much alike."""
+        weight = self.sample(np.arange(len(self.beta)), np.full((self.rank, 1), 0.5))[1][:, 0]
+        return np.where(self.distance < FARTHEST, np.minimum(weight, special.ndtr(-self.beta.max(axis=1))), 0.0)
+
+    def probability(self, precision: FloatArray, seed: int = 0) -> Probability:
+        """`precision` is the standard error aimed at for each member, as a share of the probability."""
+        value = np.zeros(len(self.beta))
+        unmet_error = np.zeros(len(self.beta))
+        at = np.flatnonzero(self.distance < FARTHEST)
+        if not len(at):
+            return Probability(value, unmet_error)
 
         def mean_weights(members: IndexArray, uniform: FloatArray) -> FloatArray:
-            return by_replicate(self.sample(members, uniform)[1]).mean(axis=2)[:, None]
+            return by_replicate(self.sample(at[members], uniform)[1]).mean(axis=2)[:, None]
 
-        return integrate(
-            mean_weights,
-            dimension=self.rank,
-            numbers_a_point=self.rank + self.beta.shape[1],
-            allowed_error=allowed_error,
-            jump=np.where(self.may_jump, jump, 0.0),
-            seed=seed,
-        )[:, 0]
+        numbers = 4 * (self.rank + self.beta.shape[1])
+        found = integrate(
+            mean_weights, dimension=self.rank, numbers_a_point=numbers, precision=precision[at], seed=seed
+        )
+        value[at] = np.minimum(found.mean[:, 0], 1.0)
+        # Where no point fell inside, all that is known is that the polyhedron lies beyond its nearest point.
+        unmet_error[at] = np.where(value[at] > 0, found.unmet_error, special.ndtr(-self.distance[at]))
+        return Probability(value, unmet_error)
 
 
 def clip_to_finite(beta: FloatArray) -> FloatArray:
@@ -128,7 +158,7 @@ class _Factor:
     pivots: IndexArray
 
 
-def _separate_variables(normals: FloatArray, beta: FloatArray, active: Mask) -> _Factor:
+def _separate_variables(normals: FloatArray, beta: FloatArray, active: Mask, tolerance: FloatArray) -> _Factor:
     """Gram–Schmidt with pivoting. The planes that are `active` at the nearest point go first, least likely first."""
     every = np.arange(len(beta))
     residual = normals.copy(order="K")
@@ -137,7 +167,7 @@ def _separate_variables(normals: FloatArray, beta: FloatArray, active: Mask) -> 
     columns, axes, pivots = [], [], []
     for variable in range(min(normals.shape[1:])):
         length = np.sqrt(np.einsum("mpn,mpn->mp", residual, residual))
-        independent = length > _DEPENDENT
+        independent = length > tolerance[:, None]
         if variable and not independent.any():
             break
         threshold = np.where(independent, (beta - expected) / length, -np.inf)
@@ -153,6 +183,30 @@ def _separate_variables(normals: FloatArray, beta: FloatArray, active: Mask) -> 
     return _Factor(np.stack(columns, axis=2), bounded, np.stack(axes, axis=1), np.stack(pivots, axis=1))
 
 
+def _thin_members(normals: FloatArray, beta: FloatArray, factor: _Factor) -> tuple[IndexArray, FloatArray]:
+    """Those whose planes close in from opposite sides, and the clearances of their central points."""
+    present = factor.bounded >= 0
+    own_coefficient = np.abs(np.take_along_axis(factor.rows, factor.bounded[..., None], axis=2)[..., 0])
+    has_steep_plane = np.any((own_coefficient < _STEEP) & present, axis=1)
+    has_dependent_plane = present.sum(axis=1) > factor.bounded.max(axis=1) + 1
+    suspects = np.flatnonzero(has_steep_plane | has_dependent_plane)
+    clearances = central_clearances(normals[suspects], beta[suspects])
+    centre = np.einsum("mpn,mp->mn", normals[suspects], 1 / clearances)
+    thin = np.linalg.norm(centre, axis=1) < _CANCELLING * np.sum(_pulls(clearances), axis=1)
+    return suspects[thin], clearances[thin]
+
+
+def _pulls(clearances: FloatArray) -> FloatArray:
+    """The multipliers 1/s of the central point, faded like the normal density for planes too far off to cut."""
+    return np.exp(-0.5 * clearances**2) / clearances
+
+
+def _central_tilt(rows: FloatArray, bounded: IndexArray, clearances: FloatArray) -> FloatArray:
+    """As in Botev's equations, a variable is pulled by the planes that bound later variables."""
+    is_later = bounded[..., None] > np.arange(rows.shape[2])
+    return np.einsum("mp,mpv->mv", _pulls(clearances), rows * is_later)
+
+
 def _minimax_tilt(factor: _Factor, beta: FloatArray, multipliers: FloatArray) -> FloatArray:
     """Newton's method on Botev's saddle-point equations, from the nearest point's multipliers. Any tilt is unbiased."""
     at = np.arange(len(beta))[:, None], factor.pivots
@@ -165,30 +219,55 @@ def _minimax_tilt(factor: _Factor, beta: FloatArray, multipliers: FloatArray) ->
     coupling = (below + identity) @ (below + identity).swapaxes(1, 2) - identity
 
     start = np.minimum(multipliers[at] * diagonal, _HUGE)
-    mean = start
+    mean = start.copy()
+    going = np.arange(len(beta))
     for _ in range(_TILT_STEPS):
-        edge = bound - (coupling @ mean[..., None])[..., 0]
+        edge = bound[going] - np.einsum("mij,mj->mi", coupling[going], mean[going])
         truncated_mean = hazard(edge)
-        slope = np.clip(truncated_mean * (truncated_mean - edge), 0, _GREATEST_SLOPE)
-        step = np.linalg.solve(identity + slope[..., None] * coupling, (mean - truncated_mean)[..., None])[..., 0]
-        mean = np.clip(mean - step, 0.0, _HUGE)
-    converged = np.all(np.abs(mean - truncated_mean) < _TILT_TOLERANCE, axis=1, keepdims=True)
-    return np.clip((np.where(converged, mean, start)[:, None] @ below)[:, 0], -FARTHEST, FARTHEST)
+        residual = mean[going] - truncated_mean
+        unsettled = ~np.all(np.abs(residual) < _TILT_TOLERANCE, axis=1)
+        going = going[unsettled]
+        if not len(going):
+            break
+        slope = np.clip(truncated_mean * (truncated_mean - edge), 0, _GREATEST_SLOPE)[unsettled]
+        step = np.linalg.solve(identity + slope[..., None] * coupling[going], residual[unsettled, :, None])[..., 0]
+        mean[going] = np.clip(mean[going] - step, 0.0, _HUGE)
+    mean[going] = start[going]
+    return np.einsum("mp,mpv->mv", mean, below)
 
 
 def _draw_within(
     bound: FloatArray, coefficient: FloatArray, mean: FloatArray, uniform: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The mass of N(mean, 1) within the bounds, and draws from it. A positive coefficient marks a lower bound."""
-    if bound.shape[1] == 1 and np.all(coefficient > 0):
+    """Draws from N(mean, 1) within the bounds, and the log of φ over their density.
+
+    A positive coefficient marks a lower bound.
+    """
+    if bound.shape[1] == 1 and np.all(coefficient > 0) and np.max(bound[:, 0] - mean) < _EXPONENTIAL_TAIL:
         mass = special.ndtr(mean - bound[:, 0])
-        return mass, mean - special.ndtri(np.maximum(uniform * mass, _LEAST_P))
-    lower = np.max(np.where(coefficient > 0, bound, -np.inf), axis=1, initial=-np.inf) - mean
-    upper = np.min(np.where(coefficient < 0, bound, np.inf), axis=1, initial=np.inf) - mean
+        y = mean - special.ndtri(np.maximum(uniform * mass, _LEAST_P))
+        return y, np.log(mass) + mean * (0.5 * mean - y)
+
+    lower = np.max(np.where(coefficient > 0, bound, -np.inf), axis=1, initial=-np.inf)
+    upper = np.min(np.where(coefficient < 0, bound, np.inf), axis=1, initial=np.inf)
     # Work in the tail in which the interval lies, where Φ is accurate.
-    tail_sign = np.where(lower > -upper, 1.0, -1.0)
-    beyond_near_end = special.ndtr(-np.maximum(lower, -upper))
-    beyond_far_end = special.ndtr(-np.where(tail_sign > 0, upper, -lower))
-    mass = np.maximum(beyond_near_end - beyond_far_end, 0.0)
-    share = np.where(tail_sign > 0, uniform, 1 - uniform)
-    return mass, mean - tail_sign * special.ndtri(np.clip(beyond_far_end + share * mass, _LEAST_P, _GREATEST_P))
+    in_upper_tail = lower - mean > mean - upper
+    sign = np.where(in_upper_tail, 1.0, -1.0)
+    near_end = np.where(in_upper_tail, lower, upper)
+    start = sign * (near_end - mean)
+    width = np.maximum(upper - lower, 0.0)
+    share = np.where(in_upper_tail, uniform, 1 - uniform)
+
+    beyond_far_end = special.ndtr(sign * (mean - np.where(in_upper_tail, upper, lower)))
+    mass = np.maximum(special.ndtr(-start) - beyond_far_end, 0.0)
+    y = mean - sign * special.ndtri(np.clip(beyond_far_end + share * mass, _LEAST_P, _GREATEST_P))
+    log_ratio = np.log(mass) + mean * (0.5 * mean - y)
+
+    far = start >= _EXPONENTIAL_TAIL
+    if far.any():
+        rate = start[far]
+        within = -np.expm1(-rate * width[far])
+        excess = -np.log1p((share[far] - 1) * within) / rate
+        y[far] = near_end[far] + sign[far] * excess
+        log_ratio[far] = log_pdf(y[far]) + rate * excess + np.log(within / rate)
+    return y, log_ratio

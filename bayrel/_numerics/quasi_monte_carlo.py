@@ -2,24 +2,36 @@
 
 1. Shift one scrambled Sobol net at random several times. Each of these replicates gives an unbiased estimate.
 2. Take the standard error from the scatter of the replicates.
-3. Repeat with more points for the members whose error is too large.
+3. Repeat with more points for the members whose error is too large, up to a cap.
 """
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayrel._numerics.budgets import CACHE_SIZED
-from bayrel._types import FloatArray, FloatLike, IndexArray
+from bayrel._types import FloatArray, IndexArray
 
-# The standard error aimed at, as a share of the integral.
-PRECISION = 0.002
 # Tuned: the number of replicates, and the points of each in successive rounds.
-_REPLICATES = 8
-_POINTS = (8, 32, 128, 256, 512, 1024, 2048, 8192)
+_REPLICATES = 4
+_POINTS = (8, 32, 128, 512, 2048, 16384)
+# Tuned on the systems benchmark: the least number of points is this over the precision.
+_LEAST_POINTS_BY_PRECISION = 0.7
 _NUMBERS_AT_ONCE = 6 * CACHE_SIZED
 _BITS = 30
+
+
+@dataclass(frozen=True)
+class Integral:
+    """`mean` is shaped (member, output).
+
+    `unmet_error` is the first output's standard error where the cap on points was reached, and 0 elsewhere.
+    """
+
+    mean: FloatArray
+    unmet_error: FloatArray
 
 
 def by_replicate(values: FloatArray) -> FloatArray:
@@ -32,39 +44,43 @@ def integrate(
     *,
     dimension: int,
     numbers_a_point: int,
-    allowed_error: FloatLike,
-    jump: FloatArray,
+    precision: FloatArray,
     seed: int,
-) -> FloatArray:
-    """Means over the unit cube, shaped (member, output).
+) -> Integral:
+    """Means over the unit cube, of a first output that is positive and of any others.
 
     Args:
         f: From members and points shaped (dimension, point), the means shaped (member, output, replicate).
         dimension: That of the cube.
         numbers_a_point: How many numbers f holds for one point of one member.
-        allowed_error: Points are added until the first output has this standard error, or `PRECISION` of its value.
-        jump: For each member, the height of a step in the first output that few points could all miss.
+        precision: For each member, the standard error aimed at, as a share of the first output.
         seed: For the random shifts.
     """
-    going = np.arange(len(jump))
-    result = np.zeros((0, 0))
+    going = np.arange(len(precision))
+    mean = np.zeros((0, 0))
+    error = np.zeros(len(precision))
     for count in _POINTS:
         uniform = _shifted_nets(dimension, count, seed)
         points = uniform.shape[1]
+        # A few replicates can agree by chance, and all miss a part of the cube that is smaller than 1/points.
+        enough = (points * precision[going] >= _LEAST_POINTS_BY_PRECISION) | (count == _POINTS[-1])
+        now = going[enough]
+        if not len(now):
+            continue
         step = max(1, _NUMBERS_AT_ONCE // (numbers_a_point * points))
-        means = np.concatenate([f(going[start : start + step], uniform) for start in range(0, len(going), step)])
-        if not result.size:
-            result = np.empty(means.shape[:2])
-        result[going] = means.mean(axis=2)
+        means = np.concatenate([f(now[start : start + step], uniform) for start in range(0, len(now), step)])
+        if not mean.size:
+            mean = np.empty((len(precision), means.shape[1]))
+        mean[now] = means.mean(axis=2)
 
-        limit = np.maximum(allowed_error, PRECISION * result[:, 0])[going]
-        # Dividing first keeps the squares of tiny probabilities from underflowing.
-        imprecise = (means[:, 0] / limit[:, None]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES) > 1
-        may_miss_jump = jump[going] > limit * points
-        going = going[imprecise | may_miss_jump]
+        # Dividing first keeps the squares of tiny probabilities from underflowing. A mean of 0 gives NaN.
+        error[now] = (means[:, 0] / mean[now, :1]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES)
+        going = np.union1d(going[~enough], now[~(error[now] <= precision[now])])
         if not len(going):
             break
-    return result
+    unmet_error = np.zeros(len(precision))
+    unmet_error[going] = np.nan_to_num(error[going]) * mean[going, 0]
+    return Integral(mean, unmet_error)
 
 
 def _shifted_nets(dimension: int, count: int, seed: int) -> FloatArray:

@@ -1,7 +1,16 @@
 """A system analysed through its components: their planes, the cut sets' joint design points, and the union."""
 
 from bayrel._methods.system.components import Component, modes_of
-from bayrel._methods.system.cut_sets import LinearisedSystem, expandable, numbers_a_member
-from bayrel._methods.system.solve import solve_system
+from bayrel._methods.system.cut_sets import LinearisedSystem, expandable, numbers_a_member, precision_of
+from bayrel._methods.system.solve import solve_system, warn_of_unmet_error
 
-__all__ = ["Component", "LinearisedSystem", "expandable", "modes_of", "numbers_a_member", "solve_system"]
+__all__ = [
+    "Component",
+    "LinearisedSystem",
+    "expandable",
+    "modes_of",
+    "numbers_a_member",
+    "precision_of",
+    "solve_system",
+    "warn_of_unmet_error",
+]

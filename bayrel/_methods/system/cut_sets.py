@@ -3,6 +3,7 @@
 1. Solve each component alone. One with several design points becomes a series system of these modes.
 2. Expand the system into its minimal cut sets of modes.
 3. Linearise the components of each cut set at its joint design point.
+4. Integrate the union of these polyhedra.
 """
 
 from __future__ import annotations
@@ -17,16 +18,19 @@ from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._limit_states.systems import Gate
 from bayrel._methods.system.components import Component
+from bayrel._numerics.multinormal import FARTHEST
 from bayrel._solvers.problem import dot
 from bayrel._solvers.second_order.formulas import second_order_index
 from bayrel._solvers.status import Status
 from bayrel._solvers.systems.parallel import joint_curvatures, joint_point
 from bayrel._solvers.systems.planes import JointPoint, Planes
-from bayrel._solvers.systems.series import Union, union_of
+from bayrel._solvers.systems.series import Union, precision_for, union_of
 from bayrel._types import FloatArray, IndexArray
 
 # Tuned: a cut set this much further out than the nearest cannot matter, so its search need not have converged.
 _IRRELEVANT_GAP = 2.5
+# Chosen: an integral that is left with a larger error than this share of pf has failed.
+_FAILED_INTEGRAL = 0.25
 # A component that never fails or always fails still leaves the system with an answer.
 _USABLE = (Status.OK, Status.NO_FAILURE_REGION, Status.NO_SAFE_REGION)
 
@@ -48,12 +52,16 @@ class CutSet:
 
 @dataclass(frozen=True)
 class LinearisedSystem:
-    """`nearest_modes_only` is true if all the components' modes would have made too many cut sets."""
+    """`nearest_modes_only` is true if all the components' modes would have made too many cut sets.
+
+    `precision` is the standard error that its integrals aim at, as a share of pf.
+    """
 
     components: Mapping[str, Component]
     cut_sets: list[CutSet]
     status: IndexArray
     nearest_modes_only: bool
+    precision: float
 
     @classmethod
     def of(
@@ -72,7 +80,8 @@ class LinearisedSystem:
             )
             point = joint_point(_problems_of(problem, modes), own) if joint else JointPoint.of(own)
             cut_sets.append(CutSet(modes, point))
-        return cls(components, cut_sets, _system_status(components, cut_sets), nearest_modes_only=not of_all_modes)
+        status = _system_status(components, cut_sets)
+        return cls(components, cut_sets, status, nearest_modes_only=not of_all_modes, precision=precision_of(problem))
 
     @property
     def distances(self) -> FloatArray:
@@ -89,13 +98,20 @@ class LinearisedSystem:
         return np.where(exists, beta, np.nan), np.where(exists, alpha, np.nan)
 
     def union(self) -> Union:
-        return union_of([each.point.planes for each in self.cut_sets])
+        return union_of([each.point.planes for each in self.cut_sets], self.precision)
+
+    def status_given(self, union: Union) -> IndexArray:
+        """The status once the integral is known. Planes that only touch have a design point, but enclose nothing."""
+        encloses_nothing = (union.beta == np.inf) & (self.distances.min(axis=0) < FARTHEST)
+        status = np.where(encloses_nothing, Status.NO_FAILURE_REGION, Status.OK)
+        status[~(union.unmet_error <= _FAILED_INTEGRAL)] = Status.NOT_CONVERGED
+        return np.where(self.status == Status.OK, status, self.status)
 
     def index(self, union: Union | None = None) -> FloatArray:
-        """The generalised index. Beyond the range of floats, the nearest cut set stands for the system."""
-        beta = (union or self.union()).beta
-        beta = np.where(np.isfinite(beta), beta, self.distances.min(axis=0))
-        return np.where(self.status == Status.OK, beta, np.nan)
+        """The generalised index. Where pf is beyond the range of floats, it is the nearest cut set's distance."""
+        union = union or self.union()
+        beta = np.where(np.isfinite(union.beta), union.beta, self.distances.min(axis=0))
+        return np.where(self.status_given(union) == Status.OK, beta, np.nan)
 
     def second_order_union(self, problem: BoundProblem, formula: str) -> tuple[Union, IndexArray]:
         """The union once each cut set's planes are moved by what curvature does to its index, and the new status."""
@@ -108,7 +124,7 @@ class LinearisedSystem:
             undefined = np.any(matters & np.isnan(shift), axis=0)
             status[undefined & (status == Status.OK)] = Status.FORMULA_UNDEFINED
             moved.append(Planes(planes.alpha, planes.beta + np.nan_to_num(shift)))
-        return union_of(moved), status
+        return union_of(moved, self.precision), status
 
     def _shift_by_curvature(self, problem: BoundProblem, cut_set: CutSet, formula: str) -> FloatArray:
         """Shaped (plane, member). A cut set moves as a whole, unless the origin lies in it and each plane alone."""
@@ -122,6 +138,11 @@ class LinearisedSystem:
         index = second_order_index(point.beta, curvature, formula)
         joint_shift = (index - point.beta) * dot(point.planes.alpha, point.alpha[:, None])
         return np.where(point.beta > 0, joint_shift, own_shift)
+
+
+def precision_of(problem: BoundProblem) -> float:
+    """It goes by the whole batch, so that a member's result does not depend on the block that it is solved in."""
+    return precision_for(len(problem.call_log.calls))
 
 
 def expandable(analysis: Analysis) -> bool:

@@ -22,6 +22,9 @@ from bayrel._solvers.status import Status
 from bayrel._solvers.systems.series import Union
 from bayrel._types import FloatArray, IndexArray, Mask
 
+# Chosen: an integral that reaches its cap on points earns a warning if it is left with this share of pf as its error.
+_NOTABLE_ERROR = 0.01
+
 
 @dataclass
 class _Warnings(MemberArrays):
@@ -50,6 +53,7 @@ class _Solution(MemberArrays):
     pf_upper: FloatArray
     pf_lower_simple: FloatArray
     pf_upper_simple: FloatArray
+    unmet_error: FloatArray
     warnings: _Warnings
 
 
@@ -102,7 +106,7 @@ def _solution(problem: BoundProblem, system: LinearisedSystem, formula: str | No
     return _Solution(
         beta=beta,
         beta_form=beta_form,
-        status=system.status,
+        status=system.status_given(union),
         nearest_beta=distances[0],
         nearest_alpha=directions[:, 0],
         importance=_importance(system, shares, problem.transform),
@@ -114,6 +118,7 @@ def _solution(problem: BoundProblem, system: LinearisedSystem, formula: str | No
         pf_upper=union.upper + nan_if_unsolved,
         pf_lower_simple=union.event_pf.max(axis=0) + nan_if_unsolved,
         pf_upper_simple=np.minimum(union.event_pf.sum(axis=0), 1.0) + nan_if_unsolved,
+        unmet_error=union.unmet_error + nan_if_unsolved,
         warnings=_warnings(system, np.abs(distances[0])),
     )
 
@@ -181,3 +186,13 @@ def _add_warnings(result: ResultBuilder, solved: _Solution, names: list[str]) ->
     result.warn_where(solved.warnings.modes_left_out, LEFT_OUT)
     result.warn_where(solved.warnings.undefined_nearer, UNDEFINED_NEARER)
     result.warn_where(solved.warnings.fits_poorly, MISFIT)
+    warn_of_unmet_error(result, solved.unmet_error)
+
+
+def warn_of_unmet_error(result: ResultBuilder, unmet_error: FloatArray) -> None:
+    notable = unmet_error > _NOTABLE_ERROR
+    result.warn_where(
+        notable,
+        "The multinormal integral reached its cap on points{where}, and leaves pf with a standard error of up to "
+        f"{unmet_error[notable].max(initial=0.0):.0%}. Use br.reliability to check it.",
+    )
