@@ -48,6 +48,11 @@ def extrapolations(transform: Transform, u: FloatArray) -> Iterator[tuple[Mask, 
             yield _rests_beyond(marginal, np.asarray(end), side, z[transform.rows[name]], beta), text
 
 
+def may_extrapolate(transform: Transform) -> bool:
+    basics = [each for each in uncoupled(transform).variables.values() if isinstance(each, Basic)]
+    return any(each.reach < np.inf or _has_table(each.marginal) for each in basics)
+
+
 def _has_table(marginal: Marginal) -> bool:
     return any(np.any(np.isfinite(end)) for end in marginal.table_ends())
 

@@ -15,6 +15,7 @@ from scipy import special
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.extrapolation import extrapolations
+from bayrel._analysis.fit_check import fit_warnings
 from bayrel._analysis.inputs_digest import DIGEST, digest_variable
 from bayrel._dims import Dims
 from bayrel._errors import warn
@@ -68,6 +69,7 @@ class ResultBuilder:
         self.coords: dict[str, Any] = {}
         self.attrs: dict[str, Any] = {}
         self.warnings = analysis.warnings
+        self._design_points: FloatArray | None = None
 
     def add(self, name: str, array: NumericArray, *dims: str, attrs: Mapping[str, Any] | None = None) -> None:
         """`dims` name the leading axes of `array`. In the result they follow those of the batch."""
@@ -118,6 +120,7 @@ class ResultBuilder:
 
     def warn_of_extrapolation(self, u: FloatArray) -> None:
         """Warn where the design point u lies beyond the samples of fitted variables, or beyond a table."""
+        self._design_points = u
         for beyond, text in extrapolations(self._analysis.transform, u):
             self.warn_where(beyond, text)
 
@@ -125,10 +128,12 @@ class ResultBuilder:
         """The Dataset, after the one warning. An infinite β is kept as a pf of 0 or 1, and is itself NaN."""
         analysis = self._analysis
         status = self._with_call_errors(status)
+        pf = special.ndtr(-beta)
+        self.warnings += fit_warnings(analysis, pf, self._design_points, self._options.get("max_calls", np.inf))
         others = self._variables
         self._variables = {}
         self.add("beta", np.where(np.isinf(beta), np.nan, beta))
-        self.add("pf", special.ndtr(-beta))
+        self.add("pf", pf)
         self.add("status", status, attrs=flag_attrs(Status))
         self.add("n_calls", analysis.call_log.calls)
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
+from bayrel._analysis.failed_samples import FailedSamples
 from bayrel._analysis.result import ResultBuilder, flag_attrs
 from bayrel._errors import check_choice, check_count, check_probability
 from bayrel._numerics.member_arrays import MemberArrays
@@ -80,13 +81,17 @@ class Sampled(MemberArrays):
     log_weight: FloatArray | None = None
 
 
-def sampled_result(analysis: Analysis, method: str, options: SamplingOptions, sampled: Sampled) -> xr.Dataset:
+def sampled_result(
+    analysis: Analysis, method: str, options: SamplingOptions, sampled: Sampled, failures: FailedSamples | None = None
+) -> xr.Dataset:
+    """`failures` stand in for the design points where there are none."""
     result = ResultBuilder(analysis, method, options.recorded)
     estimate = sampled.estimate
     result.add("pf_cv", estimate.cv)
     result.add("pf_upper", estimate.upper)
-    if sampled.u is not None:
-        result.warn_of_extrapolation(sampled.u)
+    u = sampled.u if sampled.u is not None or failures is None else failures.typical_points()
+    if u is not None:
+        result.warn_of_extrapolation(u)
     if sampled.beta_form is not None:
         result.add("beta_form", sampled.beta_form)
     if sampled.sampler_used is not None:

@@ -27,18 +27,29 @@ class SurvivalEvent(BoundLimitState):
 
     def __call__(self, arguments: Mapping[str, NumericArray]) -> tuple[FloatArray, dict[int, CallError]]:
         h, errors = self._scaled(self.h, {name: values.copy() for name, values in arguments.items()})
-        survival = np.where(h == 0, _BARELY_POSITIVE, -h)
+        survival = is_positive(h)
         if self.g is None:
             return survival, errors
         g, more_errors = self._scaled(self.g, arguments)
-        # What did not survive is ruled out, whether or not g is defined there.
-        both = np.where(survival > 0, np.fmax(g, survival), np.maximum(g, survival))
-        return both, errors | more_errors
+        return together(g, survival), errors | more_errors
 
     def _scaled(
         self, limit_state: BoundLimitState, arguments: Mapping[str, NumericArray]
     ) -> tuple[FloatArray, dict[int, CallError]]:
-        """Values of the order of 1, so that g and h weigh alike. A system has scaled its components already."""
         values, errors = limit_state(arguments)
-        scale = 1.0 if limit_state.gate else next(iter(limit_state.scales.values()), 1.0)
-        return np.where(np.isnan(values), self.nan, values / scale), errors
+        return np.where(np.isnan(values), self.nan, values / scale_of(limit_state)), errors
+
+
+def is_positive(h: FloatArray) -> FloatArray:
+    """A limit state that is ≤ 0 exactly where h > 0."""
+    return np.where(h == 0, _BARELY_POSITIVE, -h)
+
+
+def together(g: FloatArray, survival: FloatArray) -> FloatArray:
+    """≤ 0 where both are. What did not survive is ruled out, whether or not g is defined there."""
+    return np.where(survival > 0, np.fmax(g, survival), np.maximum(g, survival))
+
+
+def scale_of(limit_state: BoundLimitState) -> float:
+    """It makes values of the order of 1, so that g and h weigh alike. A system has scaled its components already."""
+    return 1.0 if limit_state.gate else next(iter(limit_state.scales.values()), 1.0)

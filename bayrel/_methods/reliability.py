@@ -1,7 +1,6 @@
-"""The analysis that chooses its method and checks itself, with conditioning on survival."""
+"""The analysis that chooses its method and checks itself, with conditioning on data."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,20 @@ from scipy import special
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
+from bayrel._analysis.failed_samples import FailedSamples
+from bayrel._analysis.rare_values import over_rare_values, rare_boxes
 from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOptions, sampled_result
 from bayrel._analysis.survival import SurvivalEvent
+from bayrel._analysis.updating.likelihood import Updating
+from bayrel._analysis.updating.observations import Observations
 from bayrel._errors import with_one_warning
-from bayrel._inputs.inputs import Inputs
+from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._methods.design_points import all_points
 from bayrel._methods.system import numbers_a_member
-from bayrel._solvers.sampling.driver import Estimate, StoppingRule
-from bayrel._solvers.sampling.fallback import checked_estimate
+from bayrel._solvers.design_point.batch import find_design_points
+from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
+from bayrel._solvers.sampling.fallback import CheckedEstimate, checked_estimate
+from bayrel._solvers.sampling.strata import Stratum
 from bayrel._solvers.status import Status
 from bayrel._tail.refine import refined
 from bayrel._types import FloatArray, Seed
@@ -39,6 +44,7 @@ def reliability(
     target_cv: float = 0.025,
     max_calls: int = 2_000_000,
     survived: Any = None,
+    log_likelihood: Any = None,
     nan: str | None = None,
     random_seed: Seed = None,
     refine_tail: bool | None = None,
@@ -47,7 +53,8 @@ def reliability(
     """pf with its error, by whichever method suits each member of the batch. This is the call to use by default.
 
     It finds the design points and samples around them and far from them. Where they do not describe the failure
-    region, or there are none, it turns to subset simulation.
+    region, or there are none, it turns to subset simulation. It stratifies over the rare values of discrete variables.
+    Calibrated basic variables from `from_pymc` follow their true posterior, and not the fit to its draws.
 
     Args:
         g: A function, a `LimitState` or a system.
@@ -55,6 +62,7 @@ def reliability(
         target_cv: Stop when the estimate of pf has this coefficient of variation.
         max_calls: The most calls of g for each member of the batch. The search for design points is never cut short.
         survived: A limit state h of the same inputs that is known to have been positive, as under a proof load.
+        log_likelihood: Of measurements or inspections, as a function that takes inputs by name, as g does.
         nan: `"fail"` or `"safe"`: what a point counts as where g is NaN or raises. By default it gives a status.
         random_seed: The seed. The result's `options` attribute records it.
         refine_tail: Sample the posterior's tail for the predictive pf. By default this is done where the draws do not
@@ -62,8 +70,9 @@ def reliability(
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
-        The variables of `monte_carlo`, with `beta_form` and `method_used`. With `survived`, pf is P(g ≤ 0 | h > 0),
-        and `log_weight` is log P(h > 0), by which every summary and plot reweights the draws.
+        The variables of `monte_carlo`, with `beta_form` and `method_used`. With `survived` or `log_likelihood`, pf is
+        conditional on them, and `log_weight` is the logarithm of their probability or mean likelihood, by which every
+        summary and plot reweights the draws.
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=6, sd=1)})
@@ -72,32 +81,58 @@ def reliability(
         2.8
     """
     options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
-    analysis = Analysis(g, inputs, also=None if survived is None else {"survived": survived}, sampling=True)
-    result = _solve(analysis, options, progressbar)
-    again = partial(
-        reliability,
-        g,
-        target_cv=max(target_cv, _TAIL_CV),
-        max_calls=min(max_calls, _TAIL_CALLS),
-        survived=survived,
-        nan=nan,
-        random_seed=options.rng,
-        refine_tail=False,
-        progressbar=False,
-    )
+    observations = Observations(survived, log_likelihood)
+    analysis = observations.analysis(g, inputs)
+    observations = observations.with_true_posterior(analysis)
+    if observations.posterior is not None:
+        analysis = observations.analysis(g, inputs_of(analysis.joint))
+    result = _solve(analysis, observations, options, progressbar)
+
+    def again(other: Inputs) -> xr.Dataset:
+        rough = SamplingOptions.of(max(target_cv, _TAIL_CV), min(max_calls, _TAIL_CALLS), nan, options.rng)
+        return _solve(observations.analysis(g, other), observations, rough, progressbar=False)
+
     return refined(result, analysis, again, refine_tail)
 
 
-def _solve(analysis: Analysis, options: SamplingOptions, progressbar: bool) -> xr.Dataset:
+def _solve(analysis: Analysis, observations: Observations, options: SamplingOptions, progressbar: bool) -> xr.Dataset:
+    failures = FailedSamples(analysis.transform)
+    updating = Updating(analysis, options, failures)
+
     def solve(problem: BoundProblem) -> Sampled:
-        if "survived" not in analysis.limit_states:
+        if observations.have_a_likelihood:
+            return updating.solve(problem)
+        if observations.survived is None:
             return _search_and_sample(analysis, problem, options.filled(problem), options.rule, options.rng)
         return _given_survival(analysis, problem, options)
 
     sampled = analysis.run(
         solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis), most_members=GUIDED_MEMBERS_A_BLOCK
     )
-    return sampled_result(analysis, "reliability", options, sampled)
+    if observations.have_a_likelihood:
+        analysis.warnings += updating.warnings(sampled.estimate.status)
+    return sampled_result(analysis, "reliability", options, sampled, failures)
+
+
+def _sample_discrete(
+    analysis: Analysis, problem: BoundProblem, rule: StoppingRule, rng: np.random.Generator
+) -> CheckedEstimate:
+    """Only where the discrete variables are held at one value each does G have design points."""
+    discrete = problem.transform.rows_of(analysis.discrete).tolist()
+
+    def sample(part: CountedProblem, own_rule: StoppingRule) -> CheckedEstimate:
+        if not (isinstance(part, Stratum) and part.is_smooth_in(discrete)):
+            beta = np.full((1, part.size), np.nan)
+            return checked_estimate(part, beta, np.full((part.dimension, *beta.shape), np.nan), own_rule, rng)
+        found = find_design_points(part, multistart=True)
+        table = found.points.by_member(part.size)
+        checked = checked_estimate(part, table.beta, table.alpha, own_rule, rng)
+        # Where neither the search nor a sample finds failure, as without the rare event, the stratum adds no error.
+        safe = (found.status == Status.NO_FAILURE_REGION) & (checked.estimate.status == Status.NO_FAILURES_SEEN)
+        checked.estimate.upper[safe] = 0.0
+        return checked
+
+    return over_rare_values(problem, rare_boxes(problem.transform, analysis.discrete), sample, rule)
 
 
 def _search_and_sample(
@@ -105,9 +140,8 @@ def _search_and_sample(
 ) -> Sampled:
     """Find the design points of `searched`, and sample `filled`, which differs only in what NaN counts as."""
     if analysis.discrete:
-        beta = np.full((1, searched.size), np.nan)
-        checked = checked_estimate(filled, beta, np.full((searched.dimension, *beta.shape), np.nan), rule, rng)
-        return Sampled(checked.estimate, beta_form=beta[0], sampler_used=checked.sampler_used)
+        checked = _sample_discrete(analysis, filled, rule, rng)
+        return Sampled(checked.estimate, beta_form=np.full(searched.size, np.nan), sampler_used=checked.sampler_used)
     points = all_points(analysis, searched)
     checked = checked_estimate(filled, points.beta, points.alpha, rule, rng)
     return Sampled(checked.estimate, points.first_order_index(), points.nearest, checked.sampler_used)

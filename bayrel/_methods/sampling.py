@@ -8,12 +8,15 @@ import xarray as xr
 
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
+from bayrel._analysis.failed_samples import FailedSamples, Watched
+from bayrel._analysis.rare_values import over_rare_values, rare_boxes
 from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOptions, sampled_result
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
 from bayrel._methods.system import numbers_a_member
 from bayrel._solvers.sampling import driver, importance, line, subset
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
+from bayrel._solvers.sampling.fallback import CheckedEstimate
 from bayrel._solvers.sampling.importance import Modes
 from bayrel._solvers.status import Status
 from bayrel._types import Seed
@@ -28,12 +31,21 @@ _Guided = Callable[[CountedProblem, Modes, StoppingRule, np.random.Generator], E
 def _unguided(sampler: _Unguided, g: Any, inputs: Inputs, options: SamplingOptions, progressbar: bool) -> xr.Dataset:
     """Run a sampler that needs no design point."""
     analysis = Analysis(g, inputs, sampling=True)
+    failures = FailedSamples(analysis.transform)
+    # Plain sampling meets every value as often as it occurs, so its error already allows for the rare ones.
+    stratified = [] if sampler is driver.monte_carlo else analysis.discrete
+
+    def sample(part: CountedProblem, rule: StoppingRule) -> CheckedEstimate:
+        return CheckedEstimate(sampler(part, rule, options.rng), np.zeros(part.size, dtype=np.int8))
 
     def solve(problem: BoundProblem) -> Sampled:
-        return Sampled(sampler(options.filled(problem), options.rule, options.rng))
+        watched = Watched(options.filled(problem), failures)
+        return Sampled(
+            over_rare_values(watched, rare_boxes(problem.transform, stratified), sample, options.rule).estimate
+        )
 
     sampled = analysis.run(solve, progressbar=progressbar, most_members=_MEMBERS_A_BLOCK)
-    return sampled_result(analysis, sampler.__name__, options, sampled)
+    return sampled_result(analysis, sampler.__name__, options, sampled, failures)
 
 
 def _guided(sampler: _Guided, g: Any, inputs: Inputs, options: SamplingOptions, progressbar: bool) -> xr.Dataset:

@@ -23,9 +23,10 @@ from bayrel._distributions.marginals.closed_form import Marginal
 from bayrel._distributions.marginals.pymc_only import StackedMarginal
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel._inputs.correlation import Pairs, matrix_pairs
+from bayrel._inputs.fitted import Fitted
 from bayrel._inputs.inputs import Inputs, inputs_of
 from bayrel._inputs.joint_model import JointModel, Provenance
-from bayrel._inputs.variables import Basic, Constant, Variable
+from bayrel._inputs.variables import Constant, Variable
 from bayrel._posterior.draws import as_draws, draw_dims, effective_size, quality_warnings
 from bayrel._types import FloatArray, FloatLike
 
@@ -175,8 +176,12 @@ def _fit_variable(
     count = values.shape[1]
     worst = max(fit.ks_distance for fit in fits)
     described = fits[0].text if len(fits) == 1 else ", ".join(dict.fromkeys(fit.family for fit in fits))
-    variable = Basic(
-        marginal=StackedMarginal(tuple(fit.marginal for fit in fits)) if elements.dims else fits[0].marginal,
+    marginal = StackedMarginal(tuple(fit.marginal for fit in fits)) if elements.dims else fits[0].marginal
+    variable = Fitted(
+        marginal=marginal,
+        fitted_marginal=marginal,
+        scores=np.array([fit.scores for fit in fits]),
+        effective_size=ess,
         elements=elements,
         text=f"{described}, fitted to {count} draws (KS distance {worst:.3f})",
         reach=_TRUSTED_BEYOND - special.ndtri(1 / count),

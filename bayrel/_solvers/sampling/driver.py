@@ -24,13 +24,13 @@ from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
 
 # Derived: with no failure in n independent trials, pf < 3/n with 95 % confidence.
-_RULE_OF_THREE = 3.0
+RULE_OF_THREE = 3.0
 # Derived: half of the normal quantile 1.96, in Wilson's 95 % interval.
 _HALF_Z = 0.98
 # A bound on pf below this serves any design, so sampling stops there even if nothing has failed.
 _BOUND_ENOUGH = 1e-20
 # NaN is tolerated while counting it as failure would change pf by less than this share of target_cv.
-_NEGLIGIBLE_NAN = 0.05
+NEGLIGIBLE_NAN = 0.05
 # Above this probability, the other side of the surface is the smaller one and is estimated in its place.
 _LARGE_PROBABILITY = 0.6
 
@@ -213,18 +213,21 @@ def _summarise(totals: RoundTotals, samples: FloatArray, sampler: Sampler, rule:
     log_pf = special.log_ndtr(-beta)
     cv = np.maximum(np.exp(0.5 * np.log(variance) + log_unit - log_pf), sampler.least_cv)
     undefined = np.where(totals.undefined > 0, np.exp(np.log(totals.undefined) + log_unit - log_pf), 0.0)
-    too_much_nan = undefined > _NEGLIGIBLE_NAN * rule.target_cv
+    too_much_nan = undefined > NEGLIGIBLE_NAN * rule.target_cv
     status = np.select(
         [too_much_nan, beta == np.inf, beta == -np.inf],
         [Status.UNDEFINED, Status.NO_FAILURES_SEEN, Status.NO_SAFE_REGION],
     )
 
-    # The upper root of Wilson's score equation (p̂ − p)² = z²·cv²·p̂·p.
-    score_bound = np.exp(log_pf) * (_HALF_Z * cv + np.sqrt(1 + (_HALF_Z * cv) ** 2)) ** 2
-    upper = np.minimum(np.where(beta == np.inf, _RULE_OF_THREE / totals.trials, score_bound), 1.0)
+    upper = np.minimum(np.where(beta == np.inf, RULE_OF_THREE / totals.trials, upper_bound(log_pf, cv)), 1.0)
     for values in (beta, cv, upper):
         values[too_much_nan] = np.nan
     return Estimate(beta, cv, upper, undefined, status)
+
+
+def upper_bound(log_pf: FloatArray, cv: FloatArray) -> FloatArray:
+    """The upper root of Wilson's score equation (p̂ − p)² = z²·cv²·p̂·p."""
+    return np.exp(log_pf) * (_HALF_Z * cv + np.sqrt(1 + (_HALF_Z * cv) ** 2)) ** 2
 
 
 def monte_carlo(problem: CountedProblem, rule: StoppingRule, rng: np.random.Generator) -> Estimate:
