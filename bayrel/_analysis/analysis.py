@@ -52,6 +52,7 @@ class Analysis:
 
     Attributes:
         joint: The inputs, with all that the functions take.
+        stated_joint: The same as the user has them, where a method has put others in their place.
         batch: Its dimensions.
         transform: Of those variables alone that the functions use.
         limit_states: The functions, ready to call, by title. The limit state's is "g".
@@ -67,6 +68,7 @@ class Analysis:
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
         bound, self.joint = bind_all({"g": g, **(also or {})}, joint_of(inputs))
 
+        self.stated_joint = self.joint
         self.batch = self.joint.batch
         self.call_log = CallLog(self.batch.size)
         names = [name for each in bound.values() for name in each.names]

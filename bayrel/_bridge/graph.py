@@ -19,6 +19,7 @@ from pytensor.tensor.exceptions import NotScalarConstantError
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.shape import SpecifyShape
 
+from bayrel._bridge.array_operations import without_python_loops
 from bayrel._types import NumericArray
 
 # A PyTensor variable. The library's own annotations are not complete enough to check against.
@@ -99,7 +100,7 @@ def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Batc
     batched = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in inputs]
     results = vectorize_graph(list(outputs), dict(zip(inputs, batched, strict=True))) if inputs else outputs
     padded = [new if new.ndim > old.ndim else new[None] for new, old in zip(results, outputs, strict=True)]
-    function = pytensor.function(batched, padded, mode=_MODE, on_unused_input="ignore")
+    function = pytensor.function(batched, without_python_loops(padded), mode=_MODE, on_unused_input="ignore")
 
     def call(*arrays: NumericArray) -> list[NumericArray]:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):

@@ -85,7 +85,9 @@ def reliability(
     analysis = observations.analysis(g, inputs)
     observations = observations.with_true_posterior(analysis)
     if observations.posterior is not None:
-        analysis = observations.analysis(g, inputs_of(analysis.joint))
+        fitted = analysis.joint
+        analysis = observations.analysis(g, inputs_of(fitted))
+        analysis.stated_joint = fitted
     result = _solve(analysis, observations, options, progressbar)
 
     def again(other: Inputs) -> xr.Dataset:
