@@ -1,5 +1,7 @@
 """Problems of updating with their references, by quadrature or by weighting plain samples."""
 
+from functools import cache
+
 import numpy as np
 from scipy import integrate, stats
 
@@ -51,6 +53,7 @@ def crack_prior(count, seed=0):
     return {"a0": rng.exponential(1, count), "dS": 60 + 10 * z[0], "lnC": -33 + 0.47 * z[1], "m": m}
 
 
+@cache
 @np.errstate(all="ignore")
 def crack_beta(log_likelihood, cycles):
     """Its standard error is below 0.006."""

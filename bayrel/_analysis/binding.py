@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from bayrel._analysis.bound_problem import BoundLimitState
@@ -23,8 +24,11 @@ def bind_all(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str,
     source = joint.provenance.source
     if source is None or joint.transform.restrict(next(iter(bound.values())).names).dimension:
         return bound, joint
-    promoted = source.promoted([name for each in bound.values() for name in each.names], joint)
-    return (bound, joint) if promoted is None else _bind_each(functions, promoted)
+    names = tuple(name for each in bound.values() for name in each.names)
+    promoted = source.promoted(names, joint)
+    if promoted is None:
+        return bound, joint
+    return _bind_each(functions, replace(promoted, provenance=replace(promoted.provenance, promoted_for=names)))
 
 
 def _bind_each(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str, BoundLimitState], JointModel]:

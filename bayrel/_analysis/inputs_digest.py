@@ -30,7 +30,10 @@ _SCORES = np.array([-5.5, -1.5, 0.5, 4.5])
 def digest_variable(joint: JointModel) -> xr.Variable:
     """The digest as a result holds it. Its attribute names the variables that it covers."""
     values = digest_of(joint.transform, joint.names).reshape(joint.batch.shape)
-    return xr.Variable(joint.batch.dims, values, {"variables": json.dumps(joint.names)})
+    attrs = {"variables": json.dumps(joint.names)}
+    if joint.provenance.promoted_for:
+        attrs["promoted_for"] = json.dumps(joint.provenance.promoted_for)
+    return xr.Variable(joint.batch.dims, values, attrs)
 
 
 @np.errstate(all="ignore")

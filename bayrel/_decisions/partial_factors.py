@@ -18,7 +18,7 @@ from bayrel._inputs.pairs.coupling import at_normal_scores, for_use_of, uncouple
 from bayrel._inputs.variables import Basic, Variable
 from bayrel._methods.form import form
 from bayrel._posterior.weighted_draws import WeightedDraws
-from bayrel._reporting.arguments import as_result, check_source
+from bayrel._reporting.arguments import as_analysed, as_result, check_source
 from bayrel._reporting.predictive import draw_warnings
 from bayrel._types import FloatArray, NumericArray
 
@@ -87,6 +87,7 @@ def partial_factors(
     given = {**(fractiles or {}), **characteristic}
     if "design_point" not in result or "mode" in result.dims or not given:
         raise ModelError("Give the result of br.form, and fractiles such as {'R': 0.05, 'S': 0.98}.")
+    inputs = as_analysed(result, inputs)
     check_source(result, inputs)
     check_target(target)
     transform = joint_of(inputs).transform

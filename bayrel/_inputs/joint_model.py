@@ -66,6 +66,7 @@ class Provenance:
         calibration: The model behind the draws.
         edits: The changes made since, which other draws of that model need too.
         tied_to_draws: The variables that an edit computed from these very draws, so that they cannot follow others.
+        promoted_for: The arguments of a g that took only parameters, which have become basic variables for it.
     """
 
     notes: tuple[str, ...] = ()
@@ -77,6 +78,7 @@ class Provenance:
     calibration: Calibration | None = None
     edits: tuple[Edit, ...] = ()
     tied_to_draws: frozenset[str] = frozenset()
+    promoted_for: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayrel._analysis.inputs_digest import DIGEST, digest_of
 from bayrel._errors import ModelError
-from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import is_random
 from bayrel._posterior.arviz_compat import groups_of
@@ -41,6 +41,20 @@ def named_results(results: Mapping[Any, Any]) -> dict[str, xr.Dataset]:
 def check_inputs(inputs: Inputs) -> None:
     if not isinstance(inputs, Inputs):
         raise ModelError(f"inputs is {inputs!r:.60}. Give the br.Inputs that the result came from.")
+
+
+def as_analysed(result: xr.Dataset, inputs: Inputs) -> Inputs:
+    """The inputs as the method used them. Where g took only parameters, it made those the basic variables."""
+    check_inputs(inputs)
+    names = json.loads(result[DIGEST].attrs.get("promoted_for", "[]")) if DIGEST in result else []
+    joint = joint_of(inputs)
+    source = joint.provenance.source
+    if not names or source is None or not set(names) <= set(joint.available_names):
+        return inputs
+    for name in names:
+        joint = joint.with_variable("The result's input", name)
+    promoted = source.promoted(names, joint)
+    return inputs if promoted is None else inputs_of(promoted)
 
 
 def check_source(result: xr.Dataset, inputs: Inputs) -> None:

@@ -28,7 +28,7 @@ def test_a_reading_of_a_weibull_strength():
 def test_inspections_of_a_crack(inspections):
     inputs = crack_inputs(cycles=over("cycles", [3e6, 5e6]))
     result = updated(crack_margin, inputs, lambda a0, dS, lnC, m: inspections(a0, dS, lnC, m))
-    assert_allclose(result["beta"], crack_beta(inspections, [3e6, 5e6]), atol=0.03)
+    assert_allclose(result["beta"], crack_beta(inspections, (3e6, 5e6)), atol=0.03)
 
 
 @pytest.mark.parametrize("error", [0.25, 0.01])
@@ -80,12 +80,12 @@ def test_with_survival():
 
 
 def test_with_the_refined_tail():
-    """Five tests, and a reading of the load that halves its variance."""
-    tests = normal_tests(5)
-    inputs = tests.inputs(count=400, S=br.Normal(mean=-60, sd=4))
+    """Twelve tests, and a reading of the load that halves its variance."""
+    tests = normal_tests(12)
+    inputs = tests.inputs(count=200, S=br.Normal(mean=50, sd=4))
     with quietly():
-        result = updated(margin, inputs, lambda S: -(((S + 50) / 4) ** 2) / 2, target_cv=0.2)
-    exact = mean_over_normal(lambda z: tests.predictive.cdf(-55 + 8**0.5 * z))
+        result = updated(margin, inputs, lambda S: -(((S - 60) / 4) ** 2) / 2, target_cv=0.2)
+    exact = mean_over_normal(lambda z: tests.predictive.cdf(55 + 8**0.5 * z))
     assert br.predictive(result)["pf"] == pytest.approx(exact, rel=0.15)
 
 

@@ -60,7 +60,7 @@ def test_inspections_of_a_crack(inspections):
     with np.errstate(all="ignore"), quietly():
         inputs = br.from_pymc(model, resampled(prior, inspections(**prior)), var_names=list(prior))
     result = br.reliability(crack_margin, inputs.assign(cycles=over("cycles", [3e6, 5e6])), random_seed=1)
-    assert_allclose(result["beta"], crack_beta(inspections, [3e6, 5e6]), atol=0.03)
+    assert_allclose(result["beta"], crack_beta(inspections, (3e6, 5e6)), atol=0.03)
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from bayrel._inputs import display
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import as_draws, quality_warnings
-from bayrel._reporting.arguments import as_result, verify_source
+from bayrel._reporting.arguments import as_analysed, as_result, verify_source
 from bayrel._reporting.files import write_whole
 from bayrel._reporting.html.figures import beta_figures, diagnostic_figures, shows_sources
 from bayrel._reporting.html.verdicts import verdicts
@@ -101,6 +101,7 @@ def report(
         True
     """
     result = as_result(result)
+    inputs = None if inputs is None else as_analysed(result, inputs)
     verified = inputs is None or verify_source(result, inputs)
     check_target(target)
     predictive = predictive_values(result)
