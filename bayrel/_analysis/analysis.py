@@ -14,6 +14,7 @@ import numpy as np
 from bayrel._analysis.binding import bind_all
 from bayrel._analysis.bound_problem import BoundLimitState, BoundProblem
 from bayrel._analysis.call_log import CallLog
+from bayrel._analysis.spreading import FEWEST_BLOCKS, Block, BlockSolver, solve_on_workers
 from bayrel._errors import ModelError
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.pairs.coupling import for_use_of
@@ -21,8 +22,9 @@ from bayrel._inputs.variables import Basic, Conditional, Variable
 from bayrel._limit_states.evaluation.batch_check import CALLS_RESERVED
 from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
 from bayrel._numerics.member_arrays import MemberArrays
+from bayrel._numerics.memory import within_memory
 from bayrel._progress import Bar, ignore, progress
-from bayrel._types import FloatArray, IndexArray
+from bayrel._types import FloatArray
 
 Solved = TypeVar("Solved", bound=MemberArrays)
 
@@ -35,6 +37,10 @@ _USUAL_SCORES = np.array([[-2.0], [2.0]])
 # For the progress bar, until a block has shown better: the gradients that a search takes for a member, and the samples.
 _USUAL_GRADIENTS = 10
 _USUAL_SAMPLES = 2000
+
+# Measured: a solver holds at least this many arrays as large as its largest.
+_ARRAYS_AT_ONCE = 4
+_TOO_LARGE = "Use fewer variables, such as a truncated random field, or fewer draws, or br.subset_simulation."
 
 
 class _MixedPoints(Exception):
@@ -113,28 +119,53 @@ class Analysis:
         progressbar: bool,
         numbers_a_member: int | None = None,
         most_members: int = MEMBERS_A_BLOCK,
+        spread: bool = False,
+        rng: np.random.Generator | None = None,
     ) -> Solved:
         """`solve` applied to one block of members after another, with the results joined.
 
         `numbers_a_member` is the size of the solver's largest array for one member. By default it is n².
+        With `spread`, a copy of `solve` may run on g's executor. It must then change nothing outside itself, know its
+        members only through its argument, and draw from no other generator than `rng`.
         """
-        size = self.batch.size
-        affordable = BLOCK_OF_MEMBERS // (numbers_a_member or self.transform.dimension**2)
-        block_size = max(1, min(most_members, affordable))
-        blocks = np.array_split(np.arange(size), math.ceil(size / block_size))
-        while True:  # at most once more for each function, which is called point by point from then on
-            with suppress(_MixedPoints), np.errstate(all="ignore"), self._watching(progressbar) as bar:
-                parts = [self._solve_block(solve, block, bar) for block in blocks]
-                return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
-            self.call_log.start_again()
+        size, n = self.batch.size, self.transform.dimension
+        numbers_a_member = numbers_a_member or n**2
+        block_size = max(1, min(most_members, BLOCK_OF_MEMBERS // numbers_a_member))
+        solver = BlockSolver(solve, rng)
+        blocks = solver.blocks(np.array_split(np.arange(size), math.ceil(size / block_size)))
+        executor = self._executor_for_blocks() if spread and len(blocks) >= FEWEST_BLOCKS else None
 
-    def _solve_block(self, solve: Callable[[BoundProblem], Solved], block: IndexArray, bar: Bar) -> Solved:
-        bar.begin(len(block), self._usual_calls)
-        solved = solve(self.problem if len(block) == self.batch.size else self.problem.take(block))
+        what = f"This method, with {n:,} variables and a batch of {size:,},"
+        with within_memory(_ARRAYS_AT_ONCE * numbers_a_member + size * n, what, _TOO_LARGE):
+            while True:  # at most once more for each function, which is called point by point from then on
+                with suppress(_MixedPoints), np.errstate(all="ignore"), self._watching(progressbar) as bar:
+                    done = {} if executor is None else solve_on_workers(solver, self.problem, blocks, executor, bar)
+                    parts = [
+                        done[position] if position in done else self._solve_block(solver, block, bar)
+                        for position, block in enumerate(blocks)
+                    ]
+                    return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
+                self.call_log.start_again()
+
+    def _solve_block(self, solver: BlockSolver, block: Block, bar: Bar) -> Any:
+        bar.begin(len(block.members), self._usual_calls)
+        whole = len(block.members) == self.batch.size
+        solved = solver(self.problem if whole else self.problem.take(block.members), block.stream)
         for evaluator in self.evaluators:
             evaluator.check_at_surface()
-        bar.advance(len(block))
+        bar.advance(len(block.members))
         return solved
+
+    def _executor_for_blocks(self) -> Any:
+        """The one that all the functions share, if any."""
+        first, *others = (evaluator.executor_for_blocks for evaluator in self.evaluators)
+        return first if all(each is first for each in others) else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets its members with each block, and does without all that grows with the batch."""
+        nobody = self.problem.take(np.arange(0))
+        state = {name: value for name, value in vars(self).items() if name not in ("joint", "batch")}
+        return state | {"problem": nobody, "transform": nobody.transform}
 
     @contextmanager
     def _watching(self, progressbar: bool) -> Iterator[Bar]:

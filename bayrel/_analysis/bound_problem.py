@@ -13,7 +13,8 @@ from bayrel._limit_states.evaluation.calling import CallError
 from bayrel._limit_states.evaluation.evaluator import Evaluator
 from bayrel._limit_states.systems import Gate
 from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
-from bayrel._types import FloatArray, IndexArray, NumericArray
+from bayrel._solvers.status import Status
+from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 
 # The step of forward differences. In standard space one step suits every input, whatever its units.
 STEP = 1e-6
@@ -78,6 +79,9 @@ class BoundProblem:
     @property
     def calls(self) -> IndexArray:
         return self.call_log.against_budget(self.members)
+
+    def timed_out(self) -> Mask:
+        return np.equal(self.call_log.error_status[self.members], Status.TIMED_OUT)
 
     def of_component(self, name: str) -> BoundProblem:
         return replace(self, limit_state=BoundLimitState({name: self.limit_state.evaluators[name]}))

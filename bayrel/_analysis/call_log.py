@@ -40,8 +40,22 @@ class CallLog:
         for position, error in errors.items():
             member = members[position % len(members)]
             self.error_status[member] = Status.TIMED_OUT if error.timed_out else Status.RAISED
-            if error.message in self.messages or len(self.messages) < _MESSAGES_KEPT:
-                self.messages[error.message] = self.messages.get(error.message, 0) + 1
+            self._count(error.message, 1)
+
+    def take_over(self, members: IndexArray, calls: IndexArray, status: IndexArray, messages: dict[str, int]) -> None:
+        """What another process's copy of this log holds for these members."""
+        self.calls[members] = calls
+        self.error_status[members] = status
+        for message, count in messages.items():
+            self._count(message, count)
+
+    def _count(self, message: str, count: int) -> None:
+        if message in self.messages or len(self.messages) < _MESSAGES_KEPT:
+            self.messages[message] = self.messages.get(message, 0) + count
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker gets an empty log, as each block brings its own counts."""
+        return CallLog, (len(self.calls),), {"reserved": self.reserved}
 
     def record_checks(self, calls: int) -> None:
         """Calls that checked g. They serve the whole batch, and are put down to a member that was just worked on."""

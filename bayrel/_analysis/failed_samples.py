@@ -16,14 +16,14 @@ class FailedSamples:
     """Their first two moments in standard space. Nothing is recorded unless some input has an assumed tail."""
 
     def __init__(self, transform: Transform):
-        self._wanted = may_extrapolate(transform)
-        rows = transform.dimension if self._wanted else 0
+        self.wanted = may_extrapolate(transform)
+        rows = transform.dimension if self.wanted else 0
         self._count = np.zeros(transform.size)
         self._sums = np.zeros((transform.size, rows))
         self._squares = np.zeros((transform.size, rows))
 
     def record(self, members: IndexArray, u: FloatArray, values: FloatArray) -> None:
-        if self._wanted:
+        if self.wanted:
             failed = values <= 0
             np.add.at(self._count, members, failed.sum(axis=0))
             np.add.at(self._sums, members, np.einsum("ipm,pm->mi", u, failed))
@@ -35,7 +35,7 @@ class FailedSamples:
 
         Along each axis, the samples' mean square exceeds that of the design point by about 1.
         """
-        if not self._wanted:
+        if not self.wanted:
             return None
         return np.sign(self._sums.T) * np.sqrt(np.maximum(self._squares.T / self._count - 1, 0.0))
 

@@ -18,6 +18,7 @@ from bayrel._inputs import nataf
 from bayrel._inputs.copula import Copula
 from bayrel._inputs.pairs import copula as stated_copula
 from bayrel._inputs.variables import Basic, Coupled, Variable, is_random
+from bayrel._numerics.memory import within_memory
 from bayrel._types import FloatArray, Mask
 
 # A matrix may miss symmetry, and ones on its diagonal, by this much rounding.
@@ -92,11 +93,15 @@ def build_copula(pairs: list[Pairs], variables: Mapping[str, Variable], batch: D
 
     used = {label for each in pairs for label in each.first + each.second}
     row_of = {label: row for row, label in enumerate(name_of) if label in used}
-    matrix = _assemble(list(row_of), in_normal_space)
-    try:
-        return Copula.of(np.array(list(row_of.values())), matrix)
-    except np.linalg.LinAlgError:
-        raise _not_positive_definite(list(row_of), matrix, batch) from None
+    matrices = max(each.values.shape[-1] for each in in_normal_space)
+    what = f"{matrices:,} correlation matrices of {len(row_of):,} variables, with their factors,"
+    remedy = "Thin the draws, fix the correlation, or use fewer variables, such as a truncated random field."
+    with within_memory(2 * matrices * len(row_of) ** 2, what, remedy):
+        matrix = _assemble(list(row_of), in_normal_space)
+        try:
+            return Copula.of(np.array(list(row_of.values())), matrix)
+        except np.linalg.LinAlgError:
+            raise _not_positive_definite(list(row_of), matrix, batch) from None
 
 
 def _is_coupled(pair: Pairs, variables: Mapping[str, Variable]) -> bool:

@@ -15,6 +15,7 @@ from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
 from bayrel._inputs.pairs.coupling import couple
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Variable, is_random
+from bayrel._numerics.memory import within_memory
 from bayrel._types import FloatArray
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ _RESERVED_DIMS = {
 
 # From a joint model, the variables to add to it or replace.
 Edit = Callable[["JointModel"], Mapping[str, Variable]]
+# Counted: the inputs and the smallest result hold at least this many numbers for each member.
+_NUMBERS_A_MEMBER = 16
 
 
 class Source(Protocol):
@@ -116,7 +119,9 @@ class JointModel:
         variables = _parents_first(variables)
         pairs = stated + stated_pairs(None, correlation_kind, variables)
         batch = _batch_of(variables, pairs)
-        with np.errstate(all="ignore"):
+        what = f"A batch of {batch.size:,} members, {' × '.join(batch.dims)},"
+        remedy = "Thin the draws or split the sweep. Values that belong together must share one dimension's name."
+        with within_memory(_NUMBERS_A_MEMBER * batch.size, what, remedy), np.errstate(all="ignore"):
             flat = couple({name: each.flattened(batch) for name, each in variables.items()}, pairs, batch)
             if solved is not None and list(solved.batch.sizes.items()) == list(batch.sizes.items()):
                 copula = solved.transform.copula

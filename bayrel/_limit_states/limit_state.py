@@ -4,11 +4,13 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from bayrel._errors import ModelError, check_positive
 from bayrel._types import NumericArray
 
+FileName = str | os.PathLike[str]
 # Gives the least and the greatest value that each argument of g is likely to take.
 Extremes = Callable[[], Mapping[str, NumericArray]]
 
@@ -69,6 +71,7 @@ class CallOptions:
     cache: str | os.PathLike[str] | None = None
     timeout: float | None = None
     version: str | None = None
+    files: tuple[Path, ...] = ()
     review: Callable[[Extremes], tuple[list[str], list[str]]] = _no_review
 
     @property
@@ -86,9 +89,10 @@ class LimitState:
         gradient: A function of the same arguments that returns ∂g/∂x, as a dict by name or in the arguments' order.
         executor: A `concurrent.futures` executor or a Dask client, over which the points of each step are spread.
         cache: The path of an SQLite file that keeps every evaluation, so that a later run need not repeat it.
-        timeout: The seconds after which a call is abandoned. It is not killed, so give an external program its own.
+        timeout: The seconds after which a call is ended, with the programs that it has started.
         version: A label that is part of the cache's key. Change it when g changes in a way that its code and the
             values it refers to do not show, such as a new release of an external program.
+        files: The files or folders that g reads, such as an input deck. Their content is part of the cache's key.
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=25, sd=4), "S": br.Normal(mean=10, sd=3)})
@@ -107,6 +111,7 @@ class LimitState:
         cache: str | os.PathLike[str] | None = None,
         timeout: float | None = None,
         version: str | None = None,
+        files: FileName | Iterable[FileName] = (),
     ):
         for name, function in {"g": g, "gradient": gradient or g}.items():
             if not callable(function):
@@ -119,7 +124,8 @@ class LimitState:
             raise ModelError(f"cache is {cache!r:.60}. Give a file's name, such as 'calls.sqlite'.")
         if timeout is not None:
             check_positive("timeout", timeout)
-        self._options = CallOptions(g, Signature.of(g), vectorized, gradient, executor, cache, timeout, version)
+        paths = _existing_paths(files)
+        self._options = CallOptions(g, Signature.of(g), vectorized, gradient, executor, cache, timeout, version, paths)
         if vectorized is None and self._options.is_costly:
             self._options = replace(self._options, vectorized=False)  # a probe would spend calls
 
@@ -128,6 +134,14 @@ class LimitState:
 
     def __repr__(self) -> str:
         return f"LimitState({getattr(self._options.function, '__name__', self._options.function)})"
+
+
+def _existing_paths(files: Any) -> tuple[Path, ...]:
+    names = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    for name in names:
+        if not isinstance(name, str | os.PathLike) or not Path(name).expanduser().exists():
+            raise ModelError(f"files has {name!r:.200}, which is no file or folder. Give the paths that g reads.")
+    return tuple(sorted({Path(name).expanduser().absolute() for name in names}))
 
 
 def options_of(limit_state: LimitState) -> CallOptions:

@@ -67,7 +67,7 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
         status = points.system.status_given(union)
         return _Solution(points.beta, points.alpha, status, index, union.unmet_error + 0 * index)
 
-    solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
+    solved = analysis.run(solve, progressbar=progressbar, spread=True, numbers_a_member=numbers_a_member(analysis))
     count = np.isfinite(solved.beta).sum(axis=0)
     modes = max(count.max(), 1)
     beta = solved.beta[:modes]

@@ -71,7 +71,7 @@ def _solve(analysis: Analysis, search: bool, progressbar: bool) -> xr.Dataset:
     def solve(problem: BoundProblem) -> NearestPoint:
         return NearestPoint.of(find_design_points(problem, multistart=search))
 
-    nearest = analysis.run(solve, progressbar=progressbar)
+    nearest = analysis.run(solve, progressbar=progressbar, spread=True)
     add_nearest(result, nearest)
     return result.finish(nearest.beta, nearest.status)
 

@@ -62,7 +62,7 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
     result = ResultBuilder(analysis, "fosm", {})
     if analysis.is_system:
         return solve_system(analysis, result, _component, progressbar=progressbar, joint=False)
-    plane = analysis.run(_linearise, progressbar=progressbar)
+    plane = analysis.run(_linearise, progressbar=progressbar, spread=True)
     result.add("g_mean", plane.g_mean)
     result.add("g_sd", plane.g_sd)
     result.add_by_input("importance", plane.importance)

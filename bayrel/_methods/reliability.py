@@ -109,7 +109,12 @@ def _solve(analysis: Analysis, observations: Observations, options: SamplingOpti
         return _given_survival(analysis, problem, options)
 
     sampled = analysis.run(
-        solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis), most_members=GUIDED_MEMBERS_A_BLOCK
+        solve,
+        progressbar=progressbar,
+        numbers_a_member=numbers_a_member(analysis),
+        most_members=GUIDED_MEMBERS_A_BLOCK,
+        spread=not observations.have_a_likelihood,  # updating keeps records of its own
+        rng=options.rng,
     )
     if observations.have_a_likelihood:
         analysis.warnings += updating.warnings(sampled.estimate.status)

@@ -95,7 +95,9 @@ def _solve(analysis: Analysis, spread: float, cross_terms: bool, fits: int, prog
 
     if analysis.is_system:
         return solve_system(analysis, result, component, progressbar=progressbar)
-    solved = analysis.run(iterate, progressbar=progressbar, numbers_a_member=analysis.transform.dimension**3)
+    solved = analysis.run(
+        iterate, progressbar=progressbar, spread=True, numbers_a_member=analysis.transform.dimension**3
+    )
     result.add_directions(solved.beta, solved.alpha)
     result.add("misfit", solved.misfit)
     result.add("n_iterations", solved.fits)

@@ -14,6 +14,7 @@ from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOp
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
 from bayrel._methods.system import numbers_a_member
+from bayrel._numerics.budgets import BLOCK_OF_MEMBERS
 from bayrel._solvers.sampling import driver, importance, line, subset
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
 from bayrel._solvers.sampling.fallback import CheckedEstimate
@@ -26,6 +27,11 @@ _MEMBERS_A_BLOCK = 64
 
 _Unguided = Callable[[CountedProblem, StoppingRule, np.random.Generator], Estimate]
 _Guided = Callable[[CountedProblem, Modes, StoppingRule, np.random.Generator], Estimate]
+
+
+def _members_a_block(analysis: Analysis) -> int:
+    """In many variables, one member's samples already fill the memory that a block may take."""
+    return min(_MEMBERS_A_BLOCK, BLOCK_OF_MEMBERS // analysis.transform.dimension**2)
 
 
 def _unguided(sampler: _Unguided, g: Any, inputs: Inputs, options: SamplingOptions, progressbar: bool) -> xr.Dataset:
@@ -44,7 +50,14 @@ def _unguided(sampler: _Unguided, g: Any, inputs: Inputs, options: SamplingOptio
             over_rare_values(watched, rare_boxes(problem.transform, stratified), sample, options.rule).estimate
         )
 
-    sampled = analysis.run(solve, progressbar=progressbar, most_members=_MEMBERS_A_BLOCK)
+    sampled = analysis.run(
+        solve,
+        progressbar=progressbar,
+        numbers_a_member=analysis.transform.dimension,
+        most_members=_members_a_block(analysis),
+        spread=not failures.wanted,
+        rng=options.rng,
+    )
     return sampled_result(analysis, sampler.__name__, options, sampled, failures)
 
 
@@ -66,7 +79,12 @@ def _guided(sampler: _Guided, g: Any, inputs: Inputs, options: SamplingOptions, 
         return Sampled(estimate, beta_form=points.first_order_index(), u=points.nearest)
 
     sampled = analysis.run(
-        solve, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis), most_members=GUIDED_MEMBERS_A_BLOCK
+        solve,
+        progressbar=progressbar,
+        numbers_a_member=numbers_a_member(analysis),
+        most_members=GUIDED_MEMBERS_A_BLOCK,
+        spread=True,
+        rng=options.rng,
     )
     return sampled_result(analysis, sampler.__name__, options, sampled)
 

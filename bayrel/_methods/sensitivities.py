@@ -78,7 +78,7 @@ def sensitivities(
             derivatives[:, at] = _dbeta_dconstants(problem.take(at), constants, (point.beta * point.alpha)[:, at])
         return _Solution(point, derivatives)
 
-    solved = analysis.run(solve, progressbar=progressbar)
+    solved = analysis.run(solve, progressbar=progressbar, spread=True)
     with np.errstate(all="ignore"):
         result.add_by_input("dbeta_dmean", _dbeta_dmoment(analysis, solved.point, "mean"))
         result.add_by_input("dbeta_dsd", _dbeta_dmoment(analysis, solved.point, "sd"))

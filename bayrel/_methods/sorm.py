@@ -92,7 +92,7 @@ def _solve(analysis: Analysis, method: str, form: xr.Dataset | None, search: boo
         point = locate(problem)
         return _Solution(point, correct(problem, point.beta, point.alpha, point.kind, method))
 
-    solved = analysis.run(solve, progressbar=progressbar)
+    solved = analysis.run(solve, progressbar=progressbar, spread=True)
     return _finish(result, solved.first_order, solved.second_order)
 
 

@@ -3,7 +3,7 @@
 The first axis of a vector runs over the coordinates of standard normal space, and the last over the batch's members.
 """
 
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -34,6 +34,14 @@ class Problem(Protocol):
 
     def features(self) -> FloatArray:
         """Numbers that tell the members apart, such as the distributions' parameters, shaped (feature, member)."""
+
+
+@runtime_checkable
+class Timed(Protocol):
+    """A problem whose calls can run out of time."""
+
+    def timed_out(self) -> Mask:
+        """The members of which a call has."""
 
 
 def dot(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -1,24 +1,39 @@
-"""Evaluations of g in an SQLite file: one table of (fingerprint of g, digest of the arguments, value)."""
+"""Evaluations of g in an SQLite file.
+
+The table `calls` holds (key of g, digest of the arguments, value). Format 2 adds `functions`, with the named parts of
+each g and when it was last used. A g that came from format 1 has no parts, and the file's last change as its time.
+"""
 
 import hashlib
+import json
 import os
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bayrel._errors import ModelError
 from bayrel._limit_states.evaluation.calling import Arguments, count_points
+from bayrel._limit_states.evaluation.fingerprint import Parts
 from bayrel._types import FloatArray, IndexArray
 
-FORMAT = 1
+FORMAT = 2
 # Both are part of the format. SQLite keeps the application's id in the file's header.
 _APPLICATION_ID = int.from_bytes(b"BYRL")
 _KEY_BYTES = 20
 # How long to wait while another run writes to the same file.
 _LOCK_SECONDS = 60
+
+
+class StoredFunction(NamedTuple):
+    """A g of which the file holds calls. One from format 1 has no `parts`."""
+
+    parts: Parts | None
+    last_used: float
 
 
 class Cache:
@@ -27,9 +42,33 @@ class Cache:
     def __init__(self, path: str | os.PathLike[str], fingerprint: bytes):
         self._path = Path(path).expanduser().resolve()
         self._fingerprint = fingerprint
+        last_change = self._path.stat().st_mtime if self._path.exists() else 0.0
         with self._transaction() as database:
             database.execute("BEGIN IMMEDIATE")
-            _create_or_check(database, path)
+            if _create_or_check(database, path) == 1:
+                _upgrade_format_1(database, last_change)
+
+    def functions(self) -> dict[bytes, StoredFunction]:
+        """Those that have calls here, by key, with the one used last at the end."""
+        query = "SELECT * FROM functions f WHERE EXISTS (SELECT 1 FROM calls WHERE g = f.g) ORDER BY last_used"
+        with self._transaction() as database:
+            rows = database.execute(query).fetchall()
+        return {
+            key: StoredFunction(parts and frozenset(map(tuple, json.loads(parts))), last_used)
+            for key, parts, last_used in rows
+        }
+
+    def register(self, parts: Parts) -> None:
+        """Record what this g consists of, so that a later run can tell how its own differs."""
+        row = (self._fingerprint, json.dumps(sorted(parts)), time.time())
+        with self._transaction() as database:
+            database.execute("INSERT OR REPLACE INTO functions VALUES (?, ?, ?)", row)
+
+    def take_over(self, key: bytes) -> None:
+        """Make the calls under this key of format 1 those of this g, so that no later version of g can claim them."""
+        with self._transaction() as database:
+            database.execute("UPDATE OR IGNORE calls SET g = ? WHERE g = ?", (self._fingerprint, key))
+            database.execute("DELETE FROM functions WHERE g = ?", (key,))
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -77,8 +116,8 @@ class Cache:
             database.executemany("INSERT OR REPLACE INTO calls VALUES (?, ?, ?)", rows)
 
 
-def _create_or_check(database: sqlite3.Connection, path: str | os.PathLike[str]) -> None:
-    """Make the table in an empty file. Refuse a file that is not a cache, or is of a newer format."""
+def _create_or_check(database: sqlite3.Connection, path: str | os.PathLike[str]) -> int:
+    """The file's format. An empty one starts as format 1. One that is no cache, or is newer, is refused."""
     (application,) = database.execute("PRAGMA application_id").fetchone()
     (version,) = database.execute("PRAGMA user_version").fetchone()
     (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
@@ -87,10 +126,17 @@ def _create_or_check(database: sqlite3.Connection, path: str | os.PathLike[str])
             "CREATE TABLE calls (g BLOB, arguments BLOB, value REAL, PRIMARY KEY (g, arguments)) WITHOUT ROWID"
         )
         database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-        database.execute(f"PRAGMA user_version = {FORMAT}")
-    elif application != _APPLICATION_ID:
+        return 1
+    if application != _APPLICATION_ID:
         raise ModelError(f"{path} is some other database, and is left as it is. Give cache= a new file's name.")
-    elif version > FORMAT:
+    if version > FORMAT:
         raise ModelError(
             f"{path} has format {version}, and this bayrel reads up to {FORMAT}. Upgrade to a newer version."
         )
+    return int(version)
+
+
+def _upgrade_format_1(database: sqlite3.Connection, last_change: float) -> None:
+    database.execute("CREATE TABLE functions (g BLOB PRIMARY KEY, parts TEXT, last_used REAL)")
+    database.execute("INSERT INTO functions SELECT DISTINCT g, NULL, ? FROM calls", (last_change,))
+    database.execute(f"PRAGMA user_version = {FORMAT}")

@@ -7,6 +7,7 @@ a cache, an executor or a timeout goes through `CostlyCalls`.
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,14 @@ from bayrel._limit_states.evaluation.calling import (
     describe,
 )
 from bayrel._limit_states.evaluation.costly import CostlyCalls
+from bayrel._limit_states.evaluation.workers import shares_memory
 from bayrel._limit_states.limit_state import CallOptions, Signature
+from bayrel._progress import ignore
 from bayrel._types import FloatArray, IndexArray
 
 # Chosen: from this time for a point, the thousands of calls of a check that nobody asked for are a noticeable wait.
-_SLOW_SECONDS = 1e-3
+# An ordinary g is faster by orders of magnitude, so its seeded results do not depend on the machine.
+_SLOW_SECONDS = 5e-3
 # What code that was written for arrays alone, such as x[x < 0] = 0, raises for a number.
 _ERRORS_FOR_A_NUMBER = (TypeError, IndexError, AttributeError, np.exceptions.AxisError)
 _MIXES_POINTS = "gives other values for a batch than for its points one by one"
@@ -73,10 +77,27 @@ class Evaluator:
         is_slow = _SLOW_SECONDS < seconds < np.inf
         return self._options.is_costly or self._options.vectorized is False or is_slow
 
+    @property
+    def executor_for_blocks(self) -> Any:
+        """The executor, if its workers can solve whole blocks. A cache and a timeout need each call to pass here."""
+        options = self._options
+        is_plain = options.vectorized and options.cache is None and options.timeout is None
+        return options.executor if is_plain and not shares_memory(options.executor) else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """On a worker, g is called directly."""
+        state = vars(self) | {"_costly": None, "_task": self._costly and self._costly.task}
+        return state | {"_options": replace(self._options, executor=None), "on_progress": ignore, "on_mixing": ignore}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if task := state.pop("_task"):
+            task.confirm()
+        vars(self).update(state)
+
     def __call__(self, arguments: Arguments) -> Evaluation:
         """g at each point, and a `CallError` for each point that raised."""
         if self._costly is not None:
-            return self._costly.evaluate(arguments, bool(self.vectorized), self.on_progress)
+            return self._costly.evaluate(arguments, self.on_progress)
         if self._check is not None:
             with suppress(ModelError):  # the wrong shape or type, which single points may well not give
                 batched = self._call_batched(arguments)
@@ -142,6 +163,7 @@ class Evaluator:
     def probe(self, arguments: Arguments) -> FloatArray:
         """Decide whether g takes arrays, by comparing a batched call with single ones. Returns the single values."""
         singles, raised = self._try_each_point(arguments)
+        start = time.perf_counter()
         try:
             batched = as_values(self._g(copy_points(arguments, slice(None)))).ravel()
         except Exception as error:
@@ -151,6 +173,7 @@ class Evaluator:
                 ) from raised[0]
             self._go_pointwise(f"cannot take arrays ({describe(error)})")
             return singles
+        self._batched_seconds_a_point = min((time.perf_counter() - start) / len(singles), self._seconds_a_point)
         if agree_in_probe(batched, singles):
             self.vectorized = True
             self._check = BatchCheck(self._check_singly, self._check_together, arguments, singles)

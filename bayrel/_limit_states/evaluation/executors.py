@@ -1,110 +1,106 @@
-"""Jobs run on an executor or a Dask client, with timeouts, and run again where a worker process died.
+"""Jobs run on an executor or a Dask client, and what it means when one does not come back."""
 
-A job is the arguments of g at one point or at a group of points. It is known by its position among the jobs.
-"""
-
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
+import queue
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import suppress
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 from bayrel._errors import ModelError
-from bayrel._limit_states.evaluation.calling import Arguments, CallError, Evaluation, count_points, describe
-from bayrel._limit_states.evaluation.process_pools import clone_pool
+from bayrel._limit_states.evaluation.calling import describe
+from bayrel._limit_states.evaluation.task import OtherFunctionError
 
-Evaluate: TypeAlias = Callable[[Arguments], Evaluation]
-Finished: TypeAlias = Iterator[tuple[int, Evaluation]]
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+# Chosen: how often, in seconds, a Dask client is asked whether it still has its cluster.
+_POLL_SECONDS = 0.5
 
 
-def map_jobs(
-    evaluate: Evaluate, jobs: Sequence[Arguments], executor: Any, timeout: float | None, warnings: list[str]
-) -> Finished:
-    """Each job's position and evaluation, as it finishes. Adds to `warnings` if a pool had to be replaced."""
-    if timeout is not None:
-        evaluate = partial(run_with_timeout, timeout, evaluate)
-    pending = dict(enumerate(jobs))
-    if executor is None:
-        for position, job in pending.items():
-            yield position, evaluate(job)
-        return
+def run_pending(
+    function: Callable[[Job], Outcome],
+    pending: dict[int, Job],
+    executor: Any,
+    on_finished: Callable[[int, Outcome], None],
+    if_killed: Callable[[Job, str], Outcome] | None = None,
+) -> None:
+    """Run the jobs, which are known by position. Each leaves `pending` as `on_finished` gets its outcome.
 
+    Raises `BrokenExecutor` if the executor fails, after passing on all that had finished by then. `if_killed` gives the
+    outcome of a job that ends every worker which takes it.
+    """
     is_dask_client = hasattr(executor, "get_executor")
-    yield from _run_pending(evaluate, pending, executor.get_executor(pure=False) if is_dask_client else executor)
-    if not pending:
-        return
-    if not isinstance(executor, ProcessPoolExecutor):
-        raise ModelError("The executor broke down. Give a new one; with cache=, the finished calls are kept.")
-    warnings.append(
-        "A worker process died, which breaks its pool, so a like one finished the run. Make a new executor."
-    )
-    yield from _finish_on_new_pools(evaluate, pending, executor)
-
-
-def _finish_on_new_pools(evaluate: Evaluate, pending: dict[int, Arguments], broken: ProcessPoolExecutor) -> Finished:
-    with clone_pool(broken) as pool:
-        yield from _run_pending(evaluate, pending, pool)
-    # Some job kills its worker every time. With a single worker, that is the first one left unfinished.
-    while pending:
-        with clone_pool(broken, workers=1) as pool:
-            yield from _run_pending(evaluate, pending, pool)
-        if pending:
-            position = min(pending)
-            error = CallError("BrokenProcessPool: g killed its worker process", timed_out=False)
-            yield position, Evaluation.failed(count_points(pending.pop(position)), error)
-
-
-def _run_pending(evaluate: Evaluate, pending: dict[int, Arguments], executor: Executor) -> Finished:
-    """Removes from `pending` whatever finishes. Jobs stay in it if the executor breaks."""
-    positions: dict[Future[Evaluation], int] = {}
+    positions: dict[Future[Outcome], int] = {}
+    # `as_completed` never learns of the futures that a shutdown cancels, but their callbacks do.
+    ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    failure: BaseException | None = None
     try:
-        for position, job in pending.items():
-            try:
-                positions[executor.submit(evaluate, job)] = position
-            except BrokenExecutor:
-                break
-            except RuntimeError as closed:
-                raise ModelError(
-                    f"The executor takes no work ({closed}). Run the analysis within its with block."
-                ) from closed
-        for future in as_completed(positions):
-            if not isinstance(future.exception(), BrokenExecutor):
-                position = positions[future]
-                yield position, _evaluation_of(future, pending.pop(position))
-    finally:
-        for future in positions:
-            future.cancel()
-
-
-def _evaluation_of(future: Future[Evaluation], job: Arguments) -> Evaluation:
-    """g's own exceptions are caught in the worker, so one that arrives here has another cause."""
-    error = future.exception()
-    if error is None:
-        return future.result()
-    kind = type(error).__name__
-    if kind == "KilledWorker" or isinstance(error, SystemExit):  # by name, as Dask is optional
-        return Evaluation.failed(count_points(job), CallError(f"{kind}: g killed its worker", timed_out=False))
-    if isinstance(error, ModelError | KeyboardInterrupt):
-        raise error
-    raise ModelError(
-        f"The executor could not run g ({describe(error)}). A process pool needs a function from the top "
-        "level of a module, not a lambda, and every worker needs bayrel."
-    ) from error
-
-
-def run_with_timeout(timeout: float, evaluate: Evaluate, job: Arguments) -> Evaluation:
-    """Timed inside the worker, so that waiting in the queue does not count and the worker is freed."""
-    future: Future[Evaluation] = Future()
-
-    def run() -> None:
         try:
-            future.set_result(evaluate(job))
-        except BaseException as error:
-            future.set_exception(error)
+            target = executor.get_executor(pure=False) if is_dask_client else executor
+            for position, job in pending.items():
+                future = target.submit(function, job)
+                positions[future] = position
+                future.add_done_callback(ended.put)
+        except Exception as error:
+            failure = error if isinstance(error, BrokenExecutor | RuntimeError) else cannot_run(executor, error)
 
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        return future.result(timeout)
-    except TimeoutError:
-        error = CallError(f"TimeoutError: g took more than {timeout:g} s", timed_out=True)
-        return Evaluation.failed(count_points(job), error)
+        while positions and not (failure and ended.empty()):
+            try:
+                future = ended.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                if is_dask_client and executor.status != "running":
+                    failure = BrokenExecutor("it has lost its cluster")
+                continue
+            position = positions.pop(future)
+            raised = CancelledError("its work was cancelled") if future.cancelled() else future.exception()
+            if raised is None:
+                on_finished(position, future.result())
+                del pending[position]
+            elif if_killed and _is_killed(raised):
+                on_finished(position, if_killed(pending.pop(position), type(raised).__name__))
+            else:
+                failure = failure or _explained(executor, raised)
+    finally:
+        for future, position in positions.items():
+            with suppress(Exception):  # a closed Dask client cannot cancel
+                if not future.cancel():
+                    future.add_done_callback(partial(_pass_on_late, on_finished, position))
+    if isinstance(failure, RuntimeError | CancelledError) and not isinstance(failure, BrokenExecutor):
+        raise executor_failed(executor, failure) from failure
+    if failure:
+        raise failure
+
+
+def executor_failed(executor: Any, cause: BaseException) -> ModelError:
+    return ModelError(
+        f"The executor, a {type(executor).__name__}, does no more work ({describe(cause)}). Give a new one, check its "
+        "initializer if it has one, and run the analysis within its with block. With cache=, finished calls are kept."
+    )
+
+
+def _pass_on_late(on_finished: Callable[[int, Outcome], None], position: int, future: Future[Outcome]) -> None:
+    """A call that was running when the analysis ended may have taken hours, so its value is still stored."""
+    with suppress(Exception):
+        on_finished(position, future.result())
+
+
+def _is_killed(error: BaseException) -> bool:
+    return type(error).__name__ == "KilledWorker" or isinstance(error, SystemExit)  # by name, as Dask is optional
+
+
+def _explained(executor: Any, error: BaseException) -> BaseException:
+    """g's own exceptions are caught in the worker, so one that arrives here has another cause."""
+    known = ModelError | KeyboardInterrupt | MemoryError | OtherFunctionError | BrokenExecutor | CancelledError
+    return error if isinstance(error, known) else cannot_run(executor, error)
+
+
+def cannot_run(executor: Any, error: BaseException) -> ModelError:
+    if getattr(executor, "status", "running") != "running":
+        return executor_failed(executor, error)
+    explained = ModelError(
+        f"The executor, a {type(executor).__name__}, could not run g ({describe(error)}). A process pool needs a "
+        "function from the top level of a module, not a lambda, and every worker needs bayrel."
+    )
+    explained.__cause__ = error
+    return explained

@@ -79,7 +79,9 @@ def solve_system(
     def solve_block(problem: BoundProblem) -> _Solution:
         return _solution(problem, LinearisedSystem.of(problem, solve, joint=joint), formula)
 
-    solved = analysis.run(solve_block, progressbar=progressbar, numbers_a_member=numbers_a_member(analysis))
+    solved = analysis.run(
+        solve_block, progressbar=progressbar, spread=True, numbers_a_member=numbers_a_member(analysis)
+    )
     names = list(analysis.problem.limit_state.evaluators)
     if joint:
         result.add_directions(solved.nearest_beta, solved.nearest_alpha)

@@ -33,7 +33,7 @@ from bayrel._solvers.design_point.rays import (
     spread_directions,
 )
 from bayrel._solvers.design_point.warm_start import Batch, warm_start_batch
-from bayrel._solvers.problem import Problem, crossed, sign_at_origin
+from bayrel._solvers.problem import Problem, Timed, crossed, sign_at_origin
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask
 
@@ -98,7 +98,10 @@ def _batch_of(problem: Problem) -> Batch:
 def _value_at_origin(problem: Problem) -> FloatArray:
     """G(0), or G just beside the origin where that alone is undefined, as in sin(x)/x."""
     value: FloatArray = problem.value(np.zeros((problem.dimension, 1, problem.size)))[0]
-    singular = np.flatnonzero(np.isnan(value))
+    undefined = np.isnan(value)
+    if undefined.any() and isinstance(problem, Timed):
+        undefined &= ~problem.timed_out()  # a model that stalls would take its whole timeout again, so close by
+    singular = np.flatnonzero(undefined)
     if len(singular):
         beside = np.repeat(_BESIDE_ORIGIN * fixed_direction(problem.dimension), len(singular), axis=1)
         value[singular] = problem.take(singular).value(beside[:, None])[0]

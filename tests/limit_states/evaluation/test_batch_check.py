@@ -132,7 +132,8 @@ def test_constants_may_have_the_length_of_the_probe(n):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "takes_arrays", "costly"), [(2e-3, False, True), (2e-3, True, False), (0, False, False)]
+    ("seconds", "takes_arrays", "costly"),
+    [(2e-2, False, True), (2e-2, True, False), (1e-3, False, False), (0, False, False)],
 )
 def test_a_slow_g_that_takes_single_points_is_costly(monkeypatch, seconds, takes_arrays, costly):
     clock = [0.0]

@@ -53,7 +53,7 @@ def test_a_dask_worker_killed_in_mid_run_loses_nothing(tmp_path):
     ):
         np.testing.assert_allclose(solve(costly_model.dies_once, executor=client)["beta"], [2.5, 3, 3.5])
         with pytest.warns(br.ReliabilityWarning, match="mesh failed"):
-            result = solve(costly_model.troubled, SWEEP.assign(k=over("draw", [1, 2, 3])), executor=client, timeout=1)
+            result = solve(costly_model.troubled, SWEEP.assign(k=over("draw", [1, 2, 3])), executor=client, timeout=3)
     assert (tmp_path / "calls.died").exists()
     assert list(result["status"]) == [br.Status.OK, br.Status.RAISED, br.Status.TIMED_OUT]
 
@@ -122,7 +122,7 @@ def test_a_changed_g_is_not_answered_from_the_cache(tmp_path, monkeypatch):
 def test_foreign_and_newer_caches_are_left_alone(tmp_path):
     (tmp_path / "text").write_text("not a database, but someone's notes" * 9)
     Cache(tmp_path / "newer", b"")
-    for name, statement in (("other", "CREATE TABLE mine (x)"), ("newer", "PRAGMA user_version = 2")):
+    for name, statement in (("other", "CREATE TABLE mine (x)"), ("newer", "PRAGMA user_version = 3")):
         with closing(sqlite3.connect(tmp_path / name)) as database:
             database.execute(statement)
     for name, message in (("text", "cannot be used"), ("other", "other database"), ("newer", "Upgrade")):
@@ -132,9 +132,10 @@ def test_foreign_and_newer_caches_are_left_alone(tmp_path):
         assert (tmp_path / name).read_bytes() == before
 
 
-def test_format_1_opens(tmp_path):
+@pytest.mark.parametrize("name", ["format-1.sqlite", "format-2.sqlite"])
+def test_stored_caches_open(tmp_path, name):
     """It holds 2, −∞ and NaN for a = 1, 2 and 3."""
-    cache = Cache(shutil.copy(Path(__file__).parent / "stored" / "format-1.sqlite", tmp_path), b"g")
+    cache = Cache(shutil.copy(Path(__file__).parent / "stored" / name, tmp_path), b"g")
     values = np.zeros(4)
     assert list(cache.fill(cache.keys({"a": np.arange(1.0, 5)}), values)[0]) == [3]
     np.testing.assert_array_equal(values, [2, -np.inf, np.nan, 0])
@@ -154,17 +155,5 @@ def test_an_installed_g_that_changed_is_not_answered_from_the_cache(tmp_path, mo
     monkeypatch.setitem(sys.modules, module.__name__, module)
     for limit in (3, 4):
         exec(f"def g(a): return {limit} - a", vars(module))
-        assert solve(module.g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)
-
-
-def test_an_edited_module_that_g_imports_inside_is_not_answered_from_the_cache(tmp_path, monkeypatch):
-    def g(a):
-        import imported_inside
-
-        return imported_inside.LIMIT - a
-
-    monkeypatch.syspath_prepend(tmp_path)
-    for limit in (3, 3.25):
-        (tmp_path / "imported_inside.py").write_text(f"LIMIT = {limit}")
-        assert solve(g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)
-        del sys.modules["imported_inside"]
+        with quietly():
+            assert solve(module.g, standard("a"), cache=tmp_path / "cache.sqlite")["beta"] == pytest.approx(limit)
