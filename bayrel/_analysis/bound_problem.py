@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayrel._analysis.call_log import CallLog
+from bayrel._analysis.gradients import value_and_gradient
 from bayrel._inputs.transform import Transform
 from bayrel._limit_states.evaluation.calling import CallError
 from bayrel._limit_states.evaluation.evaluator import Evaluator
@@ -15,9 +16,6 @@ from bayrel._limit_states.systems import Gate
 from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
-
-# The step of forward differences. In standard space one step suits every input, whatever its units.
-STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,7 @@ class BoundProblem:
     def value(self, u: FloatArray) -> FloatArray:
         points = u.shape[1]
         result = np.empty((points, self.size))
-        for part, members in self._parts(points=1):
+        for part, members in self.parts(points=1):
             step = max(1, self._points_a_call() // part.size)
             for start in range(0, points, step):
                 some = u[:, start : start + step, members]
@@ -106,14 +104,9 @@ class BoundProblem:
         return result
 
     def gradient(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Forward differences in z, where a step changes one variable alone, and then ∇ᵤ = Lᵀ∇_z."""
-        value = np.empty(self.size)
-        gradient = np.empty(u.shape)
-        for part, members in self._parts(points=self.dimension + 1):
-            z = part.transform.correlate(u[:, None, members])
-            value[members], change = part.change_over(part.transform.stencil(z, STEP))
-            gradient[:, members] = part.transform.pull_back(change[:, None])[:, 0]
-        return value, gradient / STEP
+        is_one_function = type(self.limit_state) is BoundLimitState and self.limit_state.gate is None
+        evaluator = next(iter(self.limit_state.evaluators.values())) if is_one_function else None
+        return value_and_gradient(self, evaluator, u)
 
     def at(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
         """g at physical values shaped (element, point, member)."""
@@ -123,32 +116,11 @@ class BoundProblem:
             values = np.where(np.isnan(values), self.nan, values)
         return values.reshape(points, self.size)
 
-    def change_over(self, stencil: Mapping[str, NumericArray]) -> tuple[FloatArray, FloatArray]:
-        """g at the first point of a stencil, and its change to each of the others."""
-        evaluators = list(self.limit_state.evaluators.values())
-        if self.limit_state.gate is None and len(evaluators) == 1 and evaluators[0].has_gradient:
-            return self._chain_rule(evaluators[0], stencil)
-        values = self.at(stencil, self.dimension + 1)
-        return values[0], values[1:] - values[0]
-
-    def _chain_rule(self, evaluator: Evaluator, stencil: Mapping[str, NumericArray]) -> tuple[FloatArray, FloatArray]:
-        """Δg = Σ ∂g/∂x·Δx, with the user's derivatives."""
-        centre = {name: values[:, :1] for name, values in stencil.items()}
-        value = self.at(centre, 1)[0]
-        random = [name for name in evaluator.names if stencil[name].shape[1] > 1]
-        arguments = self.transform.arguments(evaluator.names, centre, 1)
-        derivatives = evaluator.gradient(arguments, random, np.flatnonzero(~np.isnan(value)))
-        change = np.zeros((self.dimension, self.size))
-        for name, derivative in derivatives.items():
-            moves = stencil[name][:, 1:] - centre[name]
-            change += np.sum(derivative.reshape(-1, 1, self.size) * moves, axis=0)
-        return value, change
-
     def _points_a_call(self) -> int:
         numbers_a_point = sum(each.elements.size for each in self.transform.variables.values() if not each.hidden)
         return min(POINTS_A_CALL, max(1, WORKING_ARRAY // max(numbers_a_point, self.dimension)))
 
-    def _parts(self, points: int) -> Iterator[tuple[BoundProblem, slice]]:
+    def parts(self, points: int) -> Iterator[tuple[BoundProblem, slice]]:
         """Groups of members, small enough to take this many points each in one call."""
         step = max(1, self._points_a_call() // points)
         if step >= self.size:

@@ -140,7 +140,7 @@ class Derived(Variable):
     """`function(*parents)`, with every array shaped (*elements, point or 1, member or 1)."""
 
     function: Callable[..., NumericArray]
-    # Optional: from ∂g/∂(this variable) and the parents, ∂g/∂(parent) for each parent, or None for one that is fixed.
+    # Optional: from ∂g/∂(this variable), its value and the parents', ∂g/∂(parent) for each, or None for a fixed one.
     pull_back: Callable[..., tuple[FloatArray | None, ...]] | None = None
 
 

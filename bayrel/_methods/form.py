@@ -21,6 +21,8 @@ from bayrel._tail.refine import refined
 
 # Other modes matter when they add this share to pf.
 _MATTERS = 0.1
+# Chosen: blocks of the batch leave room for this many design points of each member.
+_MODES_A_MEMBER = 2
 
 
 @with_one_warning
@@ -71,7 +73,8 @@ def _solve(analysis: Analysis, search: bool, progressbar: bool) -> xr.Dataset:
     def solve(problem: BoundProblem) -> NearestPoint:
         return NearestPoint.of(find_design_points(problem, multistart=search))
 
-    nearest = analysis.run(solve, progressbar=progressbar, spread=True)
+    numbers = _MODES_A_MEMBER * analysis.transform.dimension
+    nearest = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, spread=True)
     add_nearest(result, nearest)
     return result.finish(nearest.beta, nearest.status)
 

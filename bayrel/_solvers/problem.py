@@ -7,6 +7,7 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from bayrel._numerics.budgets import WORKING_ARRAY
 from bayrel._types import FloatArray, FloatLike, IndexArray, Mask
 
 # Derived from the range of a float: the square of a length between these neither overflows nor loses digits.
@@ -89,7 +90,11 @@ def axis_offsets(n: int) -> FloatArray:
 def wide_gradient(problem: Problem, u: FloatArray, width: float) -> tuple[FloatArray, FloatArray]:
     """G and its central differences over ±width, which look past noise and rounding."""
     n = problem.dimension
-    values = problem.value(u[:, None] + width * axis_offsets(n))
+    offsets = width * axis_offsets(n)
+    step = max(1, WORKING_ARRAY // u.size)
+    values = np.concatenate(
+        [problem.value(u[:, None] + offsets[:, at : at + step]) for at in range(0, 2 * n + 1, step)]
+    )
     above = values[1 : n + 1]
     below = values[n + 1 :]
     return values[0], (above - below) / (2 * width)

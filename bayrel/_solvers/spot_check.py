@@ -1,10 +1,12 @@
 """A check of approximate indices by sampling, which spends its calls on the members that look wrong.
 
-1. An index β with a direction α claims that pf is the probability of the half-space α·u ≥ β. Sample around βα, and
-   widely around the origin, and weigh only the samples on which G and the half-space disagree. The half-space is thus a
-   control variate, and a few hundred samples clear a good approximation.
-2. Sample the members that are not cleared again, with ten times as many.
+1. An index β with a direction α claims that pf is the probability of the half-space α·u ≥ β. Sample around βα,
+   widely around the origin, and around the points at the distance β on the axes, where one variable alone is extreme.
+   Weigh only the samples on which G and the half-space disagree. The half-space is thus a control variate, and a few
+   hundred samples clear a good approximation.
+2. Sample the members that are not cleared again, with many more samples.
 3. Give the worst of those that remain to the sampler of `br.reliability`, which can do without a design point.
+   Stop at the first that is far off.
 4. Where that finds less than was claimed, it may have missed the modes that α does not point to. Ask subset simulation
    too, and believe the larger estimate. Both must refute the claim.
 
@@ -36,10 +38,13 @@ _LARGEST_INDEX = 8.0
 # standard error, and is far off only if it is beyond the second by two.
 _CLEARED = 1.7
 _SURELY_OFF = 1.25
+# The standard error of the log odds up to which the second sample is believed.
+_PRECISE = 0.15
+_CLOUDS = 3
 _FIRST_SAMPLES_IN_ALL = 2400
-_SECOND_SAMPLES = 2000
-_MOST_SECOND_LOOKS = 6
-_MOST_FULL_ESTIMATES = 3
+_SECOND_SAMPLES = 3000
+_MOST_SECOND_LOOKS = 4
+_MOST_FULL_ESTIMATES = 2
 _FULL_ESTIMATE = StoppingRule(target_cv=0.1, max_calls=100_000)
 _SECOND_OPINION = StoppingRule(target_cv=0.15, max_calls=200_000)
 
@@ -121,15 +126,20 @@ def _in_stages(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> 
     rng = np.random.default_rng(0)
     check = _against_half_space(problem, beta, alpha, _FIRST_SAMPLES_IN_ALL // problem.size, rng)
 
-    doubted = _most_doubted(check, beta, np.arange(problem.size), _MOST_SECOND_LOOKS)
+    doubted = _most_doubted(check, beta, np.arange(problem.size), _CLEARED)[:_MOST_SECOND_LOOKS]
+    is_settled = _doubt(check, beta) <= np.log(_CLEARED)
     if len(doubted):
         second = _against_half_space(problem.take(doubted), beta[doubted], alpha[:, doubted], _SECOND_SAMPLES, rng)
         check.put(doubted, second)
+        # A small sample tends to miss what lies outside the half-space, so it can show too low a claim, but no other.
+        finds_more = (second.beta < beta[doubted]) & (second.error < _PRECISE)
+        is_settled[doubted] = finds_more | (_doubt(second, beta[doubted]) <= np.log(FAR_OFF))
 
-    at = _most_doubted(check, beta, doubted, _MOST_FULL_ESTIMATES)
-    # A small sample tends to miss what lies outside the half-space, so it may clear a member but never condemn one.
-    check.error[_doubt(check, beta) > np.log(_CLEARED)] = np.inf
-    if len(at):
+    unsettled = _most_doubted(check, beta, doubted[~is_settled[doubted]], FAR_OFF)
+    check.error[~is_settled] = np.inf
+    for at in unsettled[:_MOST_FULL_ESTIMATES, None]:
+        if check.is_far_from(beta).any():
+            break
         check.put(at, _full_estimate(problem.take(at), beta[at], alpha[:, at], rng))
     return check
 
@@ -143,18 +153,19 @@ def _doubt(check: SpotCheck, beta: FloatArray) -> FloatArray:
     return np.abs(check.gap(beta)) + check.error
 
 
-def _most_doubted(check: SpotCheck, beta: FloatArray, members: IndexArray, count: int) -> IndexArray:
+def _most_doubted(check: SpotCheck, beta: FloatArray, members: IndexArray, factor: float) -> IndexArray:
+    """Those of the members that may be off by more than this factor, worst first."""
     doubt = _doubt(check, beta)[members]
-    worst_first = np.argsort(-doubt)[: np.count_nonzero(doubt > np.log(_CLEARED))]
-    return members[worst_first[:count]]
+    return members[np.argsort(-doubt)[: np.count_nonzero(doubt > np.log(factor))]]
 
 
 def _against_half_space(
     problem: Problem, beta: FloatArray, alpha: FloatArray, samples: int, rng: np.random.Generator
 ) -> SpotCheck:
-    pairs_at_once = max(1, WORKING_ARRAY // (2 * alpha.size))
-    pairs = np.diff([*range(0, samples // 2, pairs_at_once), samples // 2])
-    excess = np.concatenate([_excess(problem, beta, alpha, each, rng) for each in pairs])
+    each_cloud = samples // _CLOUDS
+    at_once = max(1, WORKING_ARRAY // (_CLOUDS * alpha.size))
+    counts = np.diff([*range(0, each_cloud, at_once), each_cloud])
+    excess = np.concatenate([_excess(problem, beta, alpha, each, rng) for each in counts])
 
     pf = special.ndtr(-beta) + excess.mean(axis=0)
     standard_error = excess.std(axis=0) / np.sqrt(len(excess))
@@ -163,21 +174,30 @@ def _against_half_space(
     return SpotCheck(index, error, is_bound=np.zeros(problem.size, dtype=bool))
 
 
-def _excess(problem: Problem, beta: FloatArray, alpha: FloatArray, pairs: int, rng: np.random.Generator) -> FloatArray:
-    """Samples (sample, member) whose mean is pf, less the probability of the half-space."""
+def _excess(problem: Problem, beta: FloatArray, alpha: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """`count` samples of each cloud, shaped (sample, member), whose mean is pf less the half-space's probability."""
     n = problem.dimension
     # A cloud whose typical radius reaches the half-space. Any wider, and its weights degenerate in high dimensions.
     wide_sd = np.sqrt(1 + beta**2 / max(n, 2))
-    normal = rng.standard_normal((n, pairs, problem.size))
-    u = np.concatenate([normal + (beta * alpha)[:, None], wide_sd * normal], axis=1)
+    normal = rng.standard_normal((n, count, problem.size))
+    u = np.concatenate([normal + (beta * alpha)[:, None], wide_sd * normal, normal], axis=1)
+    # The 2n ends of the axes are taken evenly, from a random first one.
+    end = (rng.integers(2 * n, size=problem.size) + np.arange(count)[:, None] * max(1, 2 * n // count)) % (2 * n)
+    u[end % n, np.arange(2 * count, 3 * count)[:, None], np.arange(problem.size)] += np.where(end < n, beta, -beta)
     depth = dot(alpha[:, None], u)
+    disagreement = (problem.value(u) <= 0).astype(float) - (depth >= beta)
 
-    # The densities of the two clouds, over the standard normal one.
+    # The densities of the clouds, over the standard normal one.
+    sample, member = np.nonzero(disagreement)
+    u = u[:, sample, member]
+    depth = depth[sample, member]
+    beta = beta[member]
+    wide_sd = wide_sd[member]
     shifted = np.exp(beta * depth - 0.5 * beta**2)
     wide = np.exp(0.5 * (1 - wide_sd**-2) * dot(u, u) - n * np.log(wide_sd))
-    disagreement = (problem.value(u) <= 0).astype(float) - (depth >= beta)
-    excess: FloatArray = disagreement * 2 / (shifted + wide)
-    return excess
+    on_axes = np.cosh(beta * u).mean(axis=0) * np.exp(-0.5 * beta**2)
+    disagreement[sample, member] *= _CLOUDS / (shifted + wide + on_axes)
+    return disagreement
 
 
 def _full_estimate(problem: CountedProblem, beta: FloatArray, alpha: FloatArray, rng: np.random.Generator) -> SpotCheck:

@@ -37,7 +37,7 @@ def hidden_mode(a, b):
     return np.minimum(4.5 - a, 10 * (3.2 - b))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 147])
 def test_no_random_limit_state_is_far_off_in_silence(seed):
     case = random_case(seed)
     for method in METHODS:

@@ -55,6 +55,10 @@ class Marginal:
         """x at z + h for a tiny h, given x at z, for finite differences. `DensityStepMarginal` has a shortcut."""
         return self.from_normal(z + h)
 
+    def slope(self, z: FloatArray, x: FloatArray, h: float) -> FloatLike:
+        """dx/dz, given x at z. By default it is a difference over the step h."""
+        return (self.step(z, x, h) - x) / h
+
     def with_moments(self, mean: FloatArray, sd: FloatArray) -> Marginal | None:
         """The distribution of this family that has these moments.
 

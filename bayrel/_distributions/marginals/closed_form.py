@@ -37,6 +37,9 @@ class NormalMarginal(Marginal):
     def to_normal(self, x: FloatArray) -> FloatArray:
         return (x - self.mu) / self.sigma
 
+    def slope(self, z: FloatArray, x: FloatArray, h: float) -> FloatLike:
+        return self.sigma
+
 
 @dataclass
 class LogNormalMarginal(Marginal):
@@ -52,6 +55,9 @@ class LogNormalMarginal(Marginal):
     def to_normal(self, x: FloatArray) -> FloatArray:
         excess = np.maximum(x - self.shift, 0.0)
         return (np.log(excess) - self.mu) / self.sigma
+
+    def slope(self, z: FloatArray, x: FloatArray, h: float) -> FloatLike:
+        return self.sigma * (x - self.shift)
 
     @classmethod
     def matching(cls, mean: FloatLike, sd: FloatLike, shift: FloatLike = 0.0) -> LogNormalMarginal:

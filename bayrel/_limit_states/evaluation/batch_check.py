@@ -99,6 +99,9 @@ class BatchCheck:
         singles = self._singly(copy_points(arguments, np.array(chosen))).values
         return self._agree(values[chosen], singles)
 
+    def forget_latest(self) -> None:
+        self._latest.clear()
+
     def holds_at_surface(self) -> bool:
         """Whether the latest points near g = 0 have the same values on their own, and among the probe's points.
 

@@ -47,6 +47,7 @@ class Evaluator:
         title: What messages call g.
         warnings: Those so far, for the analysis to show.
         vectorized: Whether g takes arrays. None until `probe` has found out. It turns False if a later check fails.
+        traceable: Whether automatic differentiation follows g. None until that has been tried.
         on_progress: Called after each point or job.
         on_check: Told the number of calls that a check has spent.
         on_mixing: Called when g turns out to mix the points of a batch, so that its values so far are void.
@@ -59,6 +60,7 @@ class Evaluator:
         self.vectorized = options.vectorized
         self.review = options.review
         self.has_gradient = options.gradient is not None
+        self.traceable: bool | None = None
         self.on_progress: Callable[[], None] = lambda: None
         self.on_check: Callable[[int], None] = lambda calls: None
         self.on_mixing: Callable[[], None] = lambda: None
@@ -207,6 +209,19 @@ class Evaluator:
             f"{self.title} {reason}, so it is called point by point, which is slow. Write it with NumPy's elementwise "
             "functions (np.exp, np.where, np.maximum), or wrap it in br.LimitState(g, vectorized=False)."
         )
+
+    def traced(self, arguments: Arguments, wanted: Sequence[str]) -> tuple[FloatArray, dict[str, FloatArray]] | None:
+        """g and ∂g/∂x for the `wanted` names by automatic differentiation, or None if that fails or changes g."""
+        from bayrel._limit_states.evaluation.tracing import value_and_derivatives
+
+        try:
+            values, derivatives = value_and_derivatives(self._g, arguments, wanted)
+        except Exception:
+            return None
+        if self._check is not None and not self._check.holds_for(arguments, Evaluation(values, {})):
+            self._check.forget_latest()  # the fault may be the tracing's, and plain calls will show if it is g's
+            return None
+        return values, derivatives
 
     def gradient(self, arguments: Arguments, wanted: Sequence[str], defined: IndexArray) -> dict[str, FloatArray]:
         """The user's ∂g/∂x for the `wanted` names, each shaped like its argument, at the `defined` points."""

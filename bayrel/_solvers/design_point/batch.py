@@ -19,6 +19,9 @@ The members of a batch are alike, so a few are searched in full, and the others 
 A mode that no representative has and no probe meets is missed: no search of a black box can rule that out.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from bayrel._numerics.budgets import WORKING_ARRAY
@@ -37,16 +40,20 @@ from bayrel._solvers.problem import Problem, Timed, crossed, sign_at_origin
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask
 
-# Tuned, all five. A full search costs about n² calls, so there are fewer representatives in high dimensions.
+# Tuned, all six. A full search costs about n² calls, so there are fewer representatives in high dimensions.
 _MOST_REPRESENTATIVES = 24
 _FEWEST_REPRESENTATIVES = 6
 _REPRESENTATIVES_TIMES_DIMENSION = 600
 _REPRESENTATIVES_WITHOUT_MULTISTART = 8
+_FEWEST_AT_RANDOM = 4
 _WARM_START_ROUNDS = 3
 # Tuned: a probe stays this far inside the sphere of radius β, which is more than the error of β in noise.
 _PROBE_MARGIN = 0.05
 # Any distance will do that is far above round-off and below the tolerance of the local searches.
 _BESIDE_ORIGIN = 1e-6
+
+# From a problem and its G(0), what each member's own search finds.
+Search = Callable[[Problem, FloatArray], SearchResult]
 
 
 def find_design_points(problem: Problem, *, multistart: bool = True) -> SearchResult:
@@ -56,37 +63,42 @@ def find_design_points(problem: Problem, *, multistart: bool = True) -> SearchRe
     """
     batch = _batch_of(problem)
     found = SearchResult.nothing(problem.dimension, problem.size)
-    defined = ~np.isnan(batch.origin_value)
+    search: Search = multistart_search if multistart else search_from_origin
+    is_defined = ~np.isnan(batch.origin_value)
     if problem.size == 1:
-        return _search_members(batch, found, np.flatnonzero(defined), multistart)[0]
+        return _search_members(batch, found, np.flatnonzero(is_defined), search)[0]
 
-    unsearched = defined.copy()
-    needs_search = defined.copy()
+    was_searched = ~is_defined
+    is_doubted = np.zeros(problem.size, dtype=bool)
+    candidates = np.flatnonzero(is_defined)
     for round_number in range(_WARM_START_ROUNDS):
-        if not needs_search.any():
+        if not len(candidates):
             return found
-        representatives = _choose_representatives(batch, np.flatnonzero(needs_search), multistart)  # 1
-        found, new_points = _search_members(batch, found, representatives, multistart)  # 2
-        unsearched[representatives] = False
+        # Once some points are known, the candidates are the unusual members, and their modes say little of the rest.
+        candidates_are_typical = not len(found.points)
+        representatives = _choose_representatives(batch, candidates, multistart)  # 1
+        shares_axes = multistart and round_number == 0 and len(representatives) < len(candidates)
+        own_search = partial(multistart_search, share_axes=True) if shares_axes else search
+        found, new_points = _search_members(batch, found, representatives, own_search)  # 2
+        was_searched[representatives] = True
         modes = cluster_modes(new_points, problem.size, len(representatives))  # 3
 
         if any(mode.is_jump for mode in modes):
             # A jump has no slope to follow, so every member gets its own search. The modes add what that missed.
-            found, _ = _search_members(batch, found, np.flatnonzero(unsearched), multistart)
-            return warm_start_batch(batch, found, modes, defined, first_modes=False).found
+            found, _ = _search_members(batch, found, np.flatnonzero(~was_searched), search)
+            return warm_start_batch(batch, found, modes, is_defined, trust_common_modes=False).found
 
-        eligible = defined if multistart else unsearched  # 4
-        warm = warm_start_batch(batch, found, modes, eligible, first_modes=len(found.points) == len(new_points))
+        # A full search may have missed a mode that another member showed. A lone local search is left as it ended.
+        recipients = is_defined if multistart else ~was_searched
+        warm = warm_start_batch(batch, found, modes, recipients, trust_common_modes=candidates_are_typical)  # 4
         found = warm.found
 
         distance = found.points.distances(problem.size)  # 5
-        if round_number == 0 and modes:
-            # From here on a member needs a search only for cause, and it keeps that need until it has had one.
-            needs_search[:] = False
+        is_doubted |= warm.is_doubted | np.isinf(distance)
         if round_number == 0 and multistart:
-            needs_search |= probe_inside_beta_sphere(batch, distance)
-        needs_search = unsearched & (needs_search | warm.needs_search | np.isinf(distance))
-    return _search_members(batch, found, np.flatnonzero(needs_search), multistart)[0]  # 6
+            is_doubted |= probe_inside_beta_sphere(batch, distance)
+        candidates = np.flatnonzero(is_doubted & ~was_searched)
+    return _search_members(batch, found, candidates, search)[0]  # 6
 
 
 def _batch_of(problem: Problem) -> Batch:
@@ -108,17 +120,17 @@ def _value_at_origin(problem: Problem) -> FloatArray:
     return value
 
 
+def _representative_count(n: int) -> int:
+    return min(_MOST_REPRESENTATIVES, max(_REPRESENTATIVES_TIMES_DIMENSION // n, _FEWEST_REPRESENTATIVES))
+
+
 def _choose_representatives(batch: Batch, candidates: IndexArray, multistart: bool) -> IndexArray:
-    """The candidates at the extremes of G(0) and of the first features, then at least four at random."""
-    count = _REPRESENTATIVES_WITHOUT_MULTISTART
-    if multistart:
-        affordable = _REPRESENTATIVES_TIMES_DIMENSION // batch.problem.dimension
-        count = min(_MOST_REPRESENTATIVES, max(affordable, _FEWEST_REPRESENTATIVES))
+    """The candidates at the extremes of G(0) and of the first features, and then some at random."""
+    count = _representative_count(batch.problem.dimension) if multistart else _REPRESENTATIVES_WITHOUT_MULTISTART
     if len(candidates) <= count:
         return candidates
-    # Each measure has two extremes, so G(0) and the four at random take the places of three features.
-    feature_count = count // 2 - 3
-    measures = np.concatenate([batch.origin_value[None], batch.features[:feature_count]]).take(candidates, axis=1)
+    measure_count = (count - _FEWEST_AT_RANDOM) // 2  # each gives its least and its greatest member
+    measures = np.concatenate([batch.origin_value[None], batch.features[: measure_count - 1]]).take(candidates, axis=1)
     extremes = np.stack([measures.argmin(axis=1), measures.argmax(axis=1)], axis=1).ravel()
     at_random = np.random.default_rng(0).choice(len(candidates), count, replace=False)
     without_repeats = list(dict.fromkeys([*extremes, *at_random]))
@@ -126,13 +138,12 @@ def _choose_representatives(batch: Batch, candidates: IndexArray, multistart: bo
 
 
 def _search_members(
-    batch: Batch, found: SearchResult, members: IndexArray, multistart: bool
+    batch: Batch, found: SearchResult, members: IndexArray, search: Search
 ) -> tuple[SearchResult, DesignPoints]:
     """Give `members` their own search. Returns `found` with the outcome added, and the new points alone."""
     n = batch.problem.dimension
-    search = multistart_search if multistart else search_from_origin
     numbers_in_a_scan = n * fewest_rays(n) * RADII_OF_A_RAY
-    block_size = max(_MOST_REPRESENTATIVES, WORKING_ARRAY // numbers_in_a_scan)
+    block_size = max(_representative_count(n), WORKING_ARRAY // numbers_in_a_scan)
 
     status = found.status.copy()
     undefined = found.undefined.copy()

@@ -6,8 +6,6 @@
 4. Divide by the slope of G along the normal. The eigenvalues are then the principal curvatures.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bayrel._numerics.budgets import WORKING_ARRAY
@@ -16,21 +14,8 @@ from bayrel._types import FloatArray
 
 # Tuned: it balances the truncation error, of order STEP², against round-off in G divided by STEP².
 STEP = 2e-3
-
-
-@dataclass(frozen=True)
-class TangentHessian:
-    """The second derivatives at one point a member.
-
-    Attributes:
-        matrix: ∇²G/|∇G| on the tangent plane, shaped (member, tangent, tangent).
-        before: G one step against α, which should be safe.
-        beyond: G one step along α, which should fail.
-    """
-
-    matrix: FloatArray
-    before: FloatArray
-    beyond: FloatArray
+# Tuned: a kink of this angle, in radians, makes a corner. It shows as a curvature of angle/step.
+KINK = 0.1
 
 
 def from_tangent_frame(alpha: FloatArray, vectors: FloatArray) -> FloatArray:
@@ -43,14 +28,17 @@ def from_tangent_frame(alpha: FloatArray, vectors: FloatArray) -> FloatArray:
 
 
 def tangent_axes(alpha: FloatArray) -> FloatArray:
-    """The orthonormal tangents on which `TangentHessian.matrix` is given, shaped (coordinate, tangent, member)."""
+    """The orthonormal tangents on which `tangent_hessian` is given, shaped (coordinate, tangent, member)."""
     return from_tangent_frame(alpha, np.eye(len(alpha))[:, 1:, None])
 
 
 def tangent_hessian(
     problem: Problem, u: FloatArray, alpha: FloatArray, step: float = STEP, *, mixed: bool = True
-) -> TangentHessian:
-    """At one point a member. It takes about n² calls, or 2n for the diagonal alone if not `mixed`."""
+) -> FloatArray:
+    """∇²G/|∇G| on the tangent plane at one point a member, shaped (member, tangent, tangent).
+
+    It takes about n² calls, or 2n for the diagonal alone if not `mixed`.
+    """
     n, size = u.shape
     along_normal = step * alpha[:, None] * np.array([[0.0], [-1.0], [1.0]])
     centre, before, beyond = problem.value(u[:, None] + along_normal)
@@ -72,4 +60,4 @@ def tangent_hessian(
     matrix = np.zeros((size, n - 1, n - 1))
     matrix[:, rows, columns] = entries.T
     matrix[:, columns, rows] = entries.T
-    return TangentHessian(matrix, before, beyond)
+    return matrix

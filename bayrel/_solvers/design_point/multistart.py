@@ -5,7 +5,7 @@
    try the solvers for corners and for noise (`retry_nonsmooth`). Keep the points that pass the optimality checks.
 3. Repeat from both sides of each saddle, and from the rays whose crossings the known modes do not explain.
 4. A crossing bounds β from above. Where one is nearer than every design point, search from it without slopes
-   (`search_discontinuities`). If that fails too, report no point rather than a wrong one.
+   (`search_from_nearer_crossings`). If that fails too, report no point rather than a wrong one.
 
 On why one local search is not enough, see Der Kiureghian and Dakessian (1998), "Multiple design points in first and
 second-order reliability", Structural Safety 20(1).
@@ -87,11 +87,11 @@ class _Round:
     saddle_restarts: DesignPoints
 
 
-def multistart_search(problem: Problem, origin_value: FloatArray) -> SearchResult:
-    """The module's algorithm. `origin_value` is G(0)."""
+def multistart_search(problem: Problem, origin_value: FloatArray, *, share_axes: bool = False) -> SearchResult:
+    """The module's algorithm. `origin_value` is G(0), and `share_axes` is for `scan`."""
     origin_sign = sign_at_origin(origin_value)
-    rays = scan(problem, origin_value, origin_sign)
-    # Dips are tried only in members where no ray crosses.
+    rays = scan(problem, origin_value, origin_sign, share_axes=share_axes)
+    # A ray that never crosses gives a start, at its closest approach, only if no ray of its member crosses.
     usable = rays.crosses | ~rays.crosses.any(axis=0)
 
     points = DesignPoints.empty(problem.dimension)
@@ -113,7 +113,7 @@ def multistart_search(problem: Problem, origin_value: FloatArray) -> SearchResul
         points = outcome.points
         if not len(chosen) and not len(other_starts):
             break
-    points = search_discontinuities(problem, points, rays, RayIndex.join(strayed_rays), origin_sign)
+    points = search_from_nearer_crossings(problem, points, rays, RayIndex.join(strayed_rays), origin_sign)
     return SearchResult.of(points, _status_without_point(rays, origin_sign), rays.undefined)
 
 
@@ -141,7 +141,7 @@ def add_design_points(problem: Problem, known: DesignPoints, starts: DesignPoint
     """Run a local search from each start, and add the new points that pass the checks to the `known` ones."""
     ends = sqp(problem.take(starts.member), starts.u).of_members(starts.member)
 
-    distance = DesignPoints.join([known, ends.facing(origin_sign)]).distances(problem.size)
+    distance = DesignPoints.join([known, ends.on_near_side(origin_sign)]).distances(problem.size)
     radius = norm(ends.u)
     worth_retry = (radius > 0) & (radius < np.minimum(distance[ends.member] + _WORTH_RETRY, _FARTHEST_RETRY))
     stalled = _nearest_of_each_member(ends, ~ends.converged & worth_retry, _MOST_RETRIES)
@@ -150,7 +150,7 @@ def add_design_points(problem: Problem, known: DesignPoints, starts: DesignPoint
         retried = retry_nonsmooth(problem.take(members), ends.u[:, stalled], origin_sign[members])
         ends.replace(stalled[retried.converged], retried[retried.converged])
 
-    new = ends.facing(origin_sign).distinct()
+    new = ends.on_near_side(origin_sign).distinct()
     if len(known):
         table = known.by_member(problem.size)
         known_u = (table.beta * table.alpha)[..., new.member]
@@ -207,7 +207,7 @@ def _status_without_point(rays: Rays, origin_sign: FloatArray) -> IndexArray:
     return status
 
 
-def search_discontinuities(
+def search_from_nearer_crossings(
     problem: Problem, points: DesignPoints, rays: Rays, strayed: RayIndex, origin_sign: FloatArray
 ) -> DesignPoints:
     """Search without slopes from crossings nearer than every design point, and from those of the `strayed` rays.
@@ -237,7 +237,7 @@ def search_discontinuities(
         part = problem.take(starts.member)
         evolved = differential_evolution(part, starts.u, origin_sign[starts.member])
         _polish(part, evolved, origin_sign[starts.member])
-        points = DesignPoints.join([points, evolved.of_members(starts.member).facing(origin_sign)]).distinct()
+        points = DesignPoints.join([points, evolved.of_members(starts.member).on_near_side(origin_sign)]).distinct()
     return points[(points.distances(size) <= beta_upper_bound)[points.member]]
 
 

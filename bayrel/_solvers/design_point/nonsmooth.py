@@ -31,6 +31,8 @@ WIDTH = 0.25
 _TOLERANCE = 0.02
 _MAX_STEPS = 25
 _PARALLEL_COSINE = 0.997
+_MOST_FOR_ALL_AXES = 40
+_RANDOM_TANGENTS = 16
 # For differential evolution:
 _MOST_DIMENSIONS = 24
 _MOST_POPULATIONS = 6
@@ -47,11 +49,23 @@ _COLLAPSED_SPREAD = 1e-6
 
 
 def departure(problem: Problem, points: DesignPoints, width: float) -> FloatArray:
-    """How far α is from the normal by five-point differences over ±2·width. A smooth G gives nearly 0."""
-    _, near = wide_gradient(problem, points.u, width)
-    _, far = wide_gradient(problem, points.u, 2 * width)
-    # Richardson's extrapolation is (4·near − far)/3, and α points against it.
-    return np.nan_to_num(norm(direction_of(4 * near - far) + points.alpha))
+    """The angle between α and the normal by five-point differences over ±2·width. A smooth G gives nearly 0."""
+    n = problem.dimension
+    if n <= _MOST_FOR_ALL_AXES:
+        _, near = wide_gradient(problem, points.u, width)
+        _, far = wide_gradient(problem, points.u, 2 * width)
+        # Richardson's extrapolation is (4·near − far)/3, and α points against it.
+        return np.nan_to_num(norm(direction_of(4 * near - far) + points.alpha))
+
+    # The slopes along a few random tangents give the length of the whole tangential part.
+    alpha = points.alpha[:, None]
+    tangents = np.random.default_rng(0).standard_normal((n, _RANDOM_TANGENTS, 1))
+    directions = np.concatenate([alpha, direction_of(tangents - alpha * dot(alpha, tangents))], axis=1)
+    back_two, back, ahead, ahead_two = (
+        problem.value(points.u[:, None] + steps * width * directions) for steps in (-2, -1, 1, 2)
+    )
+    slopes = 8 * (ahead - back) - (ahead_two - back_two)
+    return np.nan_to_num(np.arctan2(norm(slopes[1:]) * np.sqrt((n - 1) / _RANDOM_TANGENTS), -slopes[0]))
 
 
 def wide_difference_search(

@@ -13,19 +13,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._solvers.design_point.curvature import STEP, from_tangent_frame, tangent_hessian
+from bayrel._solvers.design_point.curvature import KINK, STEP, tangent_axes, tangent_hessian
+from bayrel._solvers.design_point.lanczos import extreme_curvatures
 from bayrel._solvers.design_point.nonsmooth import WIDTH, departure, wide_difference_search
 from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem
 from bayrel._types import FloatArray
 
-# All are tuned. The Hessian takes n² calls, so above this dimension only the scattered starts guard against saddles.
-_MOST_DIMENSIONS = 150
+# All are tuned. The Hessian takes n² calls, so above this dimension only its extreme curvatures are found.
+_MOST_FOR_HESSIAN = 40
 # 1 + βκ is 0 on a sphere about the origin, so a saddle must be below that by more than the error of κ.
 _SADDLE = -2e-3
 _RESTART_DISTANCE = 0.5
-# A kink of this angle, in radians, makes a corner. It shows as a curvature of angle/step.
-KINK = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,28 +59,36 @@ def validate(problem: Problem, points: DesignPoints, origin_sign: FloatArray) ->
         _replace_rough_points(problem, points, origin_sign, check)
     is_smooth = points.kind == SurfaceKind.SMOOTH
     smooth = points[is_smooth]
-    if not len(smooth) or problem.dimension > _MOST_DIMENSIONS:
+    if not len(smooth):
         return Validated(points, DesignPoints.empty(problem.dimension))
 
-    hessian = tangent_hessian(problem.take(smooth.member), smooth.u, smooth.alpha)
-    only_touches_zero = (hessian.before <= 0) | (hessian.beyond > 0)
-    curvatures, principal_axes = np.linalg.eigh(np.where(np.isfinite(hessian.matrix), hessian.matrix, 0.0))
+    part = problem.take(smooth.member)
+    before, beyond = part.value(smooth.u[:, None] + STEP * smooth.alpha[:, None] * [[-1.0], [1.0]])
+    only_touches_zero = (before <= 0) | (beyond > 0)
+    curvatures, axes = _curvatures_and_axes(part, smooth)
     smooth.kind[np.any(np.abs(curvatures) * STEP > KINK, axis=1)] = SurfaceKind.CORNER
     eigenvalues = 1 + smooth.beta[:, None] * curvatures
     is_saddle = ~only_touches_zero & np.any(eigenvalues < _SADDLE, axis=1)
 
     standing = DesignPoints.join([points[~is_smooth], smooth[~(only_touches_zero | is_saddle)]])
-    return Validated(standing, saddle_restarts(smooth[is_saddle], eigenvalues[is_saddle], principal_axes[is_saddle]))
+    return Validated(standing, saddle_restarts(smooth[is_saddle], eigenvalues[is_saddle], axes[is_saddle]))
 
 
-def saddle_restarts(saddles: DesignPoints, eigenvalues: FloatArray, principal_axes: FloatArray) -> DesignPoints:
+def _curvatures_and_axes(problem: Problem, points: DesignPoints) -> tuple[FloatArray, FloatArray]:
+    """The principal curvatures or the extreme ones, shaped (point, axis), and their axes (point, coordinate, axis)."""
+    if problem.dimension > _MOST_FOR_HESSIAN:
+        return extreme_curvatures(problem, points.u, points.alpha, (_SADDLE - 1) / points.beta)
+    matrix = tangent_hessian(problem, points.u, points.alpha)
+    curvatures, on_tangents = np.linalg.eigh(np.where(np.isfinite(matrix), matrix, 0.0))
+    return curvatures, tangent_axes(points.alpha).transpose(2, 0, 1) @ on_tangents
+
+
+def saddle_restarts(saddles: DesignPoints, eigenvalues: FloatArray, axes: FloatArray) -> DesignPoints:
     """Two starts for each saddle, along the principal axis on which the distance falls fastest."""
     n, count = saddles.u.shape
     if not count:
         return DesignPoints.empty(n)
-    steepest = np.zeros((n, 1, count))
-    steepest[1:, 0] = principal_axes[np.arange(count), :, np.argmin(eigenvalues, axis=1)].T
-    move = _RESTART_DISTANCE * from_tangent_frame(saddles.alpha, steepest)[:, 0]
+    move = _RESTART_DISTANCE * axes[np.arange(count), :, np.argmin(eigenvalues, axis=1)].T
     return DesignPoints.starts(np.concatenate([saddles.u + move, saddles.u - move], axis=1), np.tile(saddles.member, 2))
 
 

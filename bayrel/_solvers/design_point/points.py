@@ -93,7 +93,9 @@ class DesignPoints(MemberArrays):
     def converged(self) -> Mask:
         return self.kind != SurfaceKind.UNSETTLED
 
-    def set_converged(self, at: IndexArray | Mask, beta: FloatLike, alpha: FloatLike, kind: int | IndexArray) -> None:
+    def set_converged(
+        self, at: IndexArray | Mask | slice, beta: FloatLike, alpha: FloatLike, kind: int | IndexArray
+    ) -> None:
         self.beta[at] = beta
         self.alpha[:, at] = alpha
         self.u[:, at] = beta * alpha
@@ -107,9 +109,13 @@ class DesignPoints(MemberArrays):
         """Points that were found on `problem.take(members)`, numbered as in `problem`."""
         return replace(self, member=members[self.member])
 
-    def facing(self, origin_sign: FloatArray) -> DesignPoints:
-        """The converged points that face the origin. The others are on the far side of a region."""
-        return self[self.converged & (self.beta * origin_sign[self.member] > -_ON_ORIGIN)]
+    def on_near_side(self, origin_sign: FloatArray) -> DesignPoints:
+        """The converged points at which a ray from the origin enters the region beyond the surface.
+
+        A search can also end where the ray leaves that region again. β then has the other sign than G(0).
+        """
+        kept = self.converged & (self.beta * origin_sign[self.member] > -_ON_ORIGIN)
+        return self if kept.all() else self[kept]
 
     def distances(self, size: int) -> FloatArray:
         """|β| of each member's nearest point, or infinity."""
@@ -147,6 +153,8 @@ class DesignPoints(MemberArrays):
         ranks = self.ranks()
         modes = modes or int(ranks.max(initial=0)) + 1
         kept = np.flatnonzero(ranks < modes)
+        if modes == 1 and len(self) == len(kept) == size:  # the usual case, which needs no rearranging
+            return PointsByMember(self.beta[None], self.alpha[:, None], self.kind[None])
         cell = ranks[kept] * size + self.member[kept]
         beta = np.full(modes * size, np.nan)
         alpha = np.full((len(self.u), modes * size), np.nan)

@@ -2,13 +2,16 @@
 
 1. Send rays up and down each axis, and in further directions spread over the sphere.
 2. Evaluate G at a ladder of radii on each. Go on to the far radii only in members where no ray has crossed.
-3. Bracket each ray's first crossing of the surface. On a ray without one, note where G *dips* nearest to zero.
+3. Bracket each ray's first crossing of the surface. On a ray without one, note its *closest approach*: the radius at
+   which G comes nearest to zero. A small region of failure may lie beside it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from bayrel._numerics.budgets import CACHE_SIZED
 from bayrel._solvers.problem import Problem, crossed, direction_of, dot
 from bayrel._types import FloatArray, IndexArray, Mask
 
@@ -27,13 +30,15 @@ _MOST_LAG = 0.9
 # Rays besides the axes. Members get different ones and share what they find, so each needs fewer in a batch.
 _RAYS_IN_ALL = 96
 _FEWEST_RAYS = 12
+# Up to this many variables, every member scans every axis.
+_FEWEST_AXES = 50
 # Rays with a cosine above this, 37°, would lead to the same design point.
 _NEIGHBOUR_COSINE = 0.8
 # Where in its bracket a crossing is put: no nearer to an end than the margin, and at the default if G gives no hint.
 _BRACKET_MARGIN = 0.05
 _BRACKET_DEFAULT = 0.9
 _BRACKET_DIVISIONS = 8
-# Any number above every radius will do: it puts the rays that only dip after those that cross.
+# Any number above every radius will do: it puts the rays that never cross after those that do.
 _AFTER_ALL_CROSSINGS = 1000
 
 
@@ -67,7 +72,7 @@ class Rays:
         directions: Unit vectors, with the coordinates first.
         inner: The last radius short of the surface.
         outer: The first radius beyond it, or infinity.
-        radius: The estimated radius of the crossing, or that of the dip.
+        radius: The estimated radius of the crossing, or that of the closest approach.
         priority: The order in which to start from the rays, least first. It is infinite for those used up.
         undefined: The least radius at which G was NaN.
     """
@@ -88,7 +93,7 @@ class Rays:
         return np.where(self.crosses, self.radius, np.inf)
 
     def start(self, problem: Problem, chosen: RayIndex, origin_sign: FloatArray) -> FloatArray:
-        """Just beyond the surface, where the mode that the ray met governs G whatever its scale, or at the dip."""
+        """At the closest approach, or just beyond the surface, where the mode met governs G whatever its scale."""
         start = chosen.of(self.directions) * chosen.of(self.radius)
         crosses = np.isfinite(chosen.of(self.outer))
         if crosses.any():
@@ -128,7 +133,10 @@ def spread_directions(n: int, count: int, size: int, seed: int = 0) -> FloatArra
     if n == 2:
         angles = _GOLDEN_ANGLE * (1 + seed + np.arange(size * count)).reshape(size, count).T
         return np.stack([np.cos(angles), np.sin(angles)])
-    return direction_of(np.random.default_rng(seed).standard_normal((n, count, size)))
+    rng = np.random.default_rng(seed)
+    if n > _FEWEST_AXES:  # among so many coordinates a cube serves as well as a ball, and is several times faster
+        return direction_of(rng.uniform(-1.0, 1.0, (n, count, size)))
+    return direction_of(rng.standard_normal((n, count, size)))
 
 
 def fixed_direction(n: int) -> FloatArray:
@@ -141,8 +149,9 @@ def fewest_rays(n: int) -> int:
     return 2 * n + _FEWEST_RAYS
 
 
-def scan(problem: Problem, origin_value: FloatArray, origin_sign: FloatArray) -> Rays:
-    directions, radii = _lay_out_rays(problem.dimension, problem.size)
+def scan(problem: Problem, origin_value: FloatArray, origin_sign: FloatArray, *, share_axes: bool = False) -> Rays:
+    """With `share_axes`, members that will share their modes divide the axes among them, if there are very many."""
+    directions, radii = _lay_out_rays(problem.dimension, problem.size, share_axes)
     values, undefined = _evaluate_rays(problem, directions, radii[1:], origin_sign)
     values = np.concatenate([np.broadcast_to(origin_value, values[:1].shape), values])
 
@@ -156,26 +165,27 @@ def scan(problem: Problem, origin_value: FloatArray, origin_sign: FloatArray) ->
     share = np.nan_to_num(inner_value / (inner_value - _at_step(values, first_beyond)), nan=_BRACKET_DEFAULT)
     crossing_radius = inner + (outer - inner) * np.clip(share, _BRACKET_MARGIN, 1 - _BRACKET_MARGIN)
 
-    # A ray that only dips towards the surface may pass a narrow region, so it is started from its lowest point.
     heights = np.nan_to_num(values[1 : len(_NEAR_RADII) + 1] / origin_value, nan=np.inf)
     lowest = heights.min(axis=0)
-    dip_radius = _at_step(radii, 1 + np.argmin(heights, axis=0))
-    dip_priority = np.where(lowest < 1, _AFTER_ALL_CROSSINGS + lowest, np.inf)
+    approach_radius = _at_step(radii, 1 + np.argmin(heights, axis=0))
+    approach_priority = np.where(lowest < 1, _AFTER_ALL_CROSSINGS + lowest, np.inf)
 
-    radius = np.where(crosses, crossing_radius, dip_radius)
-    priority = np.where(crosses, crossing_radius, dip_priority)
+    radius = np.where(crosses, crossing_radius, approach_radius)
+    priority = np.where(crosses, crossing_radius, approach_priority)
     return Rays(directions, inner, outer, radius, priority, undefined)
 
 
-def _lay_out_rays(n: int, size: int) -> tuple[FloatArray, FloatArray]:
+def _lay_out_rays(n: int, size: int, share_axes: bool) -> tuple[FloatArray, FloatArray]:
     """The directions, and the radii from 0 outwards, shaped (step, ray, member)."""
-    axes = np.repeat(np.concatenate([np.eye(n), -np.eye(n)], axis=1)[..., None], size, axis=2)
+    own_axes = min(n, max(math.ceil(n / size), _FEWEST_AXES)) if share_axes else n
+    axis = (np.arange(own_axes)[:, None] + own_axes * np.arange(size)) % n
+    up = (np.arange(n)[:, None, None] == axis).astype(float)
     count = max(_FEWEST_RAYS, _RAYS_IN_ALL // size) if n > 1 else 0
-    directions = np.concatenate([axes, spread_directions(n, count, size)], axis=1)
+    directions = np.concatenate([up, -up, spread_directions(n, count, size)], axis=1)
 
     # Each ray has its own radii, so that together they leave no ring unseen in which small regions could hide.
     ray_number = np.arange(size * count).reshape(size, count).T
-    lag = np.concatenate([np.zeros((2 * n, size)), _MOST_LAG * (ray_number * np.sqrt(2) % 1)])
+    lag = np.concatenate([np.zeros((2 * own_axes, size)), _MOST_LAG * (ray_number * np.sqrt(2) % 1)])
     ladder = np.concatenate([[0.0], _NEAR_RADII, _FAR_RADII])
     steps = np.diff(ladder, prepend=0.0)
     return directions, ladder[:, None, None] - steps[:, None, None] * lag
@@ -206,8 +216,13 @@ def _at_step(array: FloatArray, step: IndexArray) -> FloatArray:
 
 def _values_along(problem: Problem, directions: FloatArray, radii: FloatArray) -> FloatArray:
     n, count, size = directions.shape
-    u = directions[:, None] * radii
-    return problem.value(u.reshape(n, -1, size)).reshape(len(radii), count, size)
+    values = np.empty(radii.shape)
+    step = max(1, CACHE_SIZED // (n * len(radii) * size))
+    for first in range(0, count, step):
+        rays = slice(first, first + step)
+        u = directions[:, None, rays] * radii[:, rays]
+        values[:, rays] = problem.value(u.reshape(n, -1, size)).reshape(len(radii), -1, size)
+    return values
 
 
 def just_beyond(

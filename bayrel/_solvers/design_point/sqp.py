@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayrel._numerics.member_arrays import MemberArrays
+from bayrel._solvers.design_point.inverse_hessian import InverseHessian
 from bayrel._solvers.design_point.points import NEAR_ORIGIN, DesignPoints, SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm, unit
 from bayrel._types import FloatArray, IndexArray, Mask
@@ -93,13 +94,12 @@ def sqp(
     The error in β is of the order of `tolerance` squared. `inverse_hessian` is a first estimate for all members, and
     `linearise` gives G and ∇G.
     """
-    n, size = start.shape
+    size = start.shape[1]
     found = DesignPoints.unconverged(start)
     value, gradient = linearise(problem, start)
     normal, slope = unit(gradient)
     state = _State(np.arange(size), start, normal, value / slope, slope, np.ones(size))
-    # Shaped (coordinate, coordinate, member). Until the first update, one matrix serves all members.
-    inverse = (np.eye(n) if inverse_hessian is None else inverse_hessian)[..., None]
+    inverse = InverseHessian.of(inverse_hessian)
     for steps_left in range(max_steps, -1, -1):
         step = _newton_step(state, inverse)
         residual = _residual(state, step)
@@ -113,7 +113,7 @@ def sqp(
             problem = problem.take(going)
             state = state.take(going)
             step = step.take(going)
-            inverse = inverse if inverse.shape[-1] == 1 else inverse.take(going, axis=-1)
+            inverse = inverse.take(going)
         trial = _try_step(problem, linearise, state, step)
         accepted, next_share = _line_search(state, step, trial)
         inverse = _bfgs_update(inverse, state, trial, accepted)
@@ -121,14 +121,10 @@ def sqp(
     return found
 
 
-def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
-    return matrices[..., 0] @ vectors if matrices.shape[-1] == 1 else np.einsum("ijm,jm->im", matrices, vectors)
-
-
-def _newton_step(state: _State, inverse: FloatArray) -> _Step:
+def _newton_step(state: _State, inverse: InverseHessian) -> _Step:
     """d = −H⁻¹(u + μa), with μ such that the step lands on the tangent plane."""
-    inverse_u = _times(inverse, state.u)
-    inverse_normal = _times(inverse, state.normal)
+    inverse_u = inverse.times(state.u)
+    inverse_normal = inverse.times(state.normal)
     multiplier = (state.gap - dot(state.normal, inverse_u)) / dot(state.normal, inverse_normal)
     full = -(inverse_u + multiplier * inverse_normal)
     return _Step(full, norm(full), multiplier)
@@ -167,7 +163,7 @@ def _line_search(state: _State, step: _Step, trial: _Trial) -> tuple[Mask, Float
     return accepted, np.where(accepted, longer, shrink * state.share)
 
 
-def _bfgs_update(inverse: FloatArray, state: _State, trial: _Trial, accepted: Mask) -> FloatArray:
+def _bfgs_update(inverse: InverseHessian, state: _State, trial: _Trial, accepted: Mask) -> InverseHessian:
     """BFGS with Powell's damping, which keeps the model convex and so leads away from saddles.
 
     In the textbook's letters, s is the move and y the change in the Lagrangian's gradient.
@@ -183,13 +179,11 @@ def _bfgs_update(inverse: FloatArray, state: _State, trial: _Trial, accepted: Ma
         curvature = dot(y, s)
 
     # The update is s·vᵀ + v·sᵀ.
-    inverse_y = _times(inverse, y)
+    inverse_y = inverse.times(y)
     v = (0.5 * (1 + dot(y, inverse_y) / curvature) * s - inverse_y) / curvature
-    v[:, ~(accepted & (curvature > 0))] = 0.0
-    outer = s[:, None] * v
-    updated: FloatArray = outer + outer.swapaxes(0, 1)
-    updated += inverse
-    return updated
+    skipped = ~(accepted & (curvature > 0))
+    v[:, skipped] = 0.0
+    return inverse.updated(s, v)
 
 
 def _advance(state: _State, trial: _Trial, accepted: Mask, share: FloatArray) -> _State:
@@ -211,11 +205,14 @@ def _record(found: DesignPoints, state: _State, step: _Step, finished: Mask, con
     found.u[:, state.member[stalled]] = state.u[:, stalled]
 
     at = np.flatnonzero(finished & converged)
-    normal = state.normal.take(at, axis=1)
-    # The last Newton step costs no call.
-    u = (state.u + step.full).take(at, axis=1)
+    normal = state.normal
+    u = state.u + step.full  # the last Newton step costs no call
+    if len(at) < len(finished):
+        normal = normal.take(at, axis=1)
+        u = u.take(at, axis=1)
     # A variable that G does not depend on gets no importance at all.
     u[normal == 0] = 0.0
     beta = np.copysign(norm(u), -dot(normal, u))
     alpha = np.where(np.abs(beta) > NEAR_ORIGIN, u / beta, -normal)
-    found.set_converged(state.member[at], beta, alpha, SurfaceKind.SMOOTH)
+    is_whole = len(at) == len(found)
+    found.set_converged(slice(None) if is_whole else state.member[at], beta, alpha, SurfaceKind.SMOOTH)

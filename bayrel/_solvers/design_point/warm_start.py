@@ -10,10 +10,12 @@ differ, that need not be the mode that it was meant for. Such a search is *captu
 start beyond the surface, where the mode that fails is the least whatever its scale.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayrel._numerics.budgets import CACHE_SIZED
 from bayrel._solvers.design_point.curvature import tangent_axes, tangent_hessian
 from bayrel._solvers.design_point.cutting_plane import cutting_plane
 from bayrel._solvers.design_point.failure_modes import SAME_MODE_COSINE, FailureMode
@@ -24,7 +26,7 @@ from bayrel._solvers.design_point.rays import fixed_direction, just_beyond
 from bayrel._solvers.design_point.sqp import sqp
 from bayrel._solvers.problem import Problem, crossed, direction_of, dot, is_beyond, norm, unit
 from bayrel._solvers.status import Status
-from bayrel._types import FloatArray, Mask
+from bayrel._types import FloatArray, IndexArray, Mask
 
 # Derived: the error of β is of the order of the square of this, 1e-6.
 _TOLERANCE = 1e-3
@@ -65,35 +67,33 @@ class BatchState:
 
     Attributes:
         points: All the design points, in parts and with repeats.
-        nearest: Each member's nearest design point, shaped (coordinate, member), or NaN.
+        nearest: The position among them of each member's nearest.
         distance: Its |β|, or infinity.
         stalled_distance: The least distance at which a search stopped unconverged, or infinity.
         unexplained: Whether the surface is known to be nearer than `distance`.
     """
 
     points: tuple[DesignPoints, ...]
-    nearest: FloatArray
+    nearest: IndexArray
     distance: FloatArray
     stalled_distance: FloatArray
     unexplained: Mask
 
     @classmethod
     def of(cls, points: DesignPoints, size: int) -> "BatchState":
-        table = points.by_member(size, modes=1)
-        return cls(
-            points=(points,),
-            nearest=table.beta[0] * table.alpha[:, 0],
-            distance=points.distances(size),
-            stalled_distance=np.full(size, np.inf),
-            unexplained=np.zeros(size, dtype=bool),
-        )
+        empty = cls((), np.zeros(size, dtype=int), np.full(size, np.inf), np.full(size, np.inf), np.zeros(size, bool))
+        return empty.with_points(points)
+
+    def nearest_u(self, members: IndexArray) -> FloatArray:
+        """The nearest design point of each of these members, all of which must have one."""
+        return np.concatenate([part.u for part in self.points], axis=1).take(self.nearest[members], axis=1)
 
     def with_points(self, new: DesignPoints) -> "BatchState":
         distance = np.minimum(self.distance, new.distances(len(self.distance)))
         new_distance = np.abs(new.beta)
-        nearer = new[(new_distance == distance[new.member]) & (new_distance < self.distance[new.member])]
+        nearer = np.flatnonzero((new_distance == distance[new.member]) & (new_distance < self.distance[new.member]))
         nearest = self.nearest.copy()
-        nearest[:, nearer.member] = nearer.u
+        nearest[new.member[nearer]] = sum(map(len, self.points)) + nearer
         return replace(self, points=(*self.points, new), nearest=nearest, distance=distance)
 
 
@@ -102,28 +102,28 @@ class WarmStartResult:
     """The search's result with the new points, and the members in which the warm start cannot be trusted."""
 
     found: SearchResult
-    needs_search: Mask
+    is_doubted: Mask
 
 
 def warm_start_batch(
-    batch: Batch, found: SearchResult, modes: list[FailureMode], eligible: Mask, *, first_modes: bool
+    batch: Batch, found: SearchResult, modes: list[FailureMode], recipients: Mask, *, trust_common_modes: bool
 ) -> WarmStartResult:
-    """Solve each of the `modes` in the `eligible` members, and add the points to those `found` before.
+    """Solve each of the `modes` in the `recipients`, and add the points to those `found` before.
 
-    The `first_modes` that are found stand for the whole batch. Later ones come from unusual members.
+    With `trust_common_modes`, one that most representatives have is solved in all of them without a probe.
     """
     # A member whose own search met the surface but found no design point on it keeps that status.
-    eligible = eligible & (found.status != Status.NOT_CONVERGED)
+    recipients = recipients & (found.status != Status.NOT_CONVERGED)
     several_modes = len(modes) > 1
 
     state = BatchState.of(found.points, batch.problem.size)
     for mode in modes:
-        starts = select_members(batch, state, mode, eligible, everywhere=mode.common and first_modes)
+        starts = select_members(batch, state, mode, recipients, everywhere=mode.common and trust_common_modes)
         if len(starts):
             state = solve_mode(batch, state, mode, starts, may_be_captured=several_modes)
     if several_modes:
         for mode in modes:
-            state = check_captured(batch, state, mode, eligible)
+            state = check_captured(batch, state, mode, recipients)
 
     points = DesignPoints.join(state.points).distinct()
     status = found.status.copy()
@@ -133,7 +133,7 @@ def warm_start_batch(
 
 
 def select_members(
-    batch: Batch, state: BatchState, mode: FailureMode, eligible: Mask, *, everywhere: bool
+    batch: Batch, state: BatchState, mode: FailureMode, recipients: Mask, *, everywhere: bool
 ) -> DesignPoints:
     """The members in which to solve `mode`, each with its predicted design point as a start.
 
@@ -141,7 +141,7 @@ def select_members(
     """
     own_distance = np.abs(mode.points.beta)
     has_it_already = mode.points.member[own_distance < _FAR_OUT * np.median(own_distance)]
-    wanted = eligible.copy()
+    wanted = recipients.copy()
     wanted[has_it_already] = False
     members = np.flatnonzero(wanted)
     starts = DesignPoints.starts(mode.predict(batch.features, members), members)
@@ -156,7 +156,7 @@ def select_members(
         origin_sign = batch.origin_sign[probed.member]
         # Where the origin has changed sides, the surface lies in the opposite direction.
         direction = direction_of(probed.u) * origin_sign * np.sign(mode.points.beta.mean())
-        nearest = state.nearest.take(probed.member, axis=1)
+        nearest = state.nearest_u(probed.member)
         selected[has_point] |= mode_may_exist(batch.problem.take(probed.member), direction, nearest, origin_sign)
     return starts[selected]
 
@@ -171,12 +171,12 @@ def solve_mode(
     stalled = ends[~ends.converged]
     stalled_distance = state.stalled_distance.copy()
     np.fmin.at(stalled_distance, stalled.member, norm(stalled.u))
-    return replace(state.with_points(ends.facing(batch.origin_sign)), stalled_distance=stalled_distance)
+    return replace(state.with_points(ends.on_near_side(batch.origin_sign)), stalled_distance=stalled_distance)
 
 
-def check_captured(batch: Batch, state: BatchState, mode: FailureMode, eligible: Mask) -> BatchState:
+def check_captured(batch: Batch, state: BatchState, mode: FailureMode, recipients: Mask) -> BatchState:
     """Probe just inside the sphere of radius β in the mode's directions, and search from probes beyond the surface."""
-    members = np.flatnonzero(eligible & np.isfinite(state.distance))
+    members = np.flatnonzero(recipients & np.isfinite(state.distance))
     if not len(members):
         return state
     radius = np.maximum(state.distance - _JUST_INSIDE, 0.0)
@@ -190,7 +190,7 @@ def check_captured(batch: Batch, state: BatchState, mode: FailureMode, eligible:
     is_nearer = np.abs(ends.beta) < radius[captured]
     unexplained = state.unexplained.copy()
     unexplained[captured[~is_nearer]] = True
-    return replace(state.with_points(ends.facing(batch.origin_sign)), unexplained=unexplained)
+    return replace(state.with_points(ends.on_near_side(batch.origin_sign)), unexplained=unexplained)
 
 
 def mode_may_exist(problem: Problem, direction: FloatArray, nearest: FloatArray, origin_sign: FloatArray) -> Mask:
@@ -198,6 +198,18 @@ def mode_may_exist(problem: Problem, direction: FloatArray, nearest: FloatArray,
 
     The surface must be crossed within `RELEVANT_GAP` of β. That crossing may only be the flank of the nearest mode, so
     it must also be nearer than β, or G must come back towards the surface halfway between the two directions.
+
+    In the sketch the hatched side fails. The probe `ahead` is at the distance β + `RELEVANT_GAP` in the direction
+    asked about, and `halfway` is as far out, between that and the nearest point ●.
+
+        the flank of the nearest mode:           another mode:
+        G is lower at halfway than ahead         G is higher at halfway than ahead
+
+        ///////// halfway //////                 ///////////    halfway
+        /////////////////// ahead                ─────●─────
+        ───────●────────────────                                 │///////
+                                                                 │ ahead
+             origin                                 origin       │///////
     """
     nearest_direction, distance = unit(nearest)
     reach = distance + RELEVANT_GAP
@@ -215,6 +227,16 @@ def mode_may_exist(problem: Problem, direction: FloatArray, nearest: FloatArray,
 
 def solve_from_prediction(batch: Batch, mode: FailureMode, starts: DesignPoints) -> DesignPoints:
     """The end of one local search from each start, by the solver that suits the mode's kind of surface."""
+    inverse_hessian = None
+    if not mode.is_jump:
+        inverse_hessian = _shared_inverse_hessian(batch.problem, mode.points, len(starts))
+    parts = np.array_split(np.arange(len(starts)), math.ceil(starts.u.size / CACHE_SIZED))
+    return DesignPoints.join([_local_searches(batch, mode, starts[part], inverse_hessian) for part in parts])
+
+
+def _local_searches(
+    batch: Batch, mode: FailureMode, starts: DesignPoints, inverse_hessian: FloatArray | None
+) -> DesignPoints:
     problem = batch.problem.take(starts.member)
     origin_sign = batch.origin_sign[starts.member]
     nudged = starts.u + _NUDGE * fixed_direction(problem.dimension)
@@ -225,7 +247,6 @@ def solve_from_prediction(batch: Batch, mode: FailureMode, starts: DesignPoints)
     elif mode.share_of(SurfaceKind.CORNER) > _SHARE_NOT_SMOOTH:
         ends = cutting_plane(problem, nudged, origin_sign)
     else:
-        inverse_hessian = _shared_inverse_hessian(batch.problem, mode.points, len(starts))
         ends = sqp(problem, nudged, tolerance=_TOLERANCE, inverse_hessian=inverse_hessian, max_steps=_MAX_STEPS)
         stalled = np.flatnonzero(~ends.converged)
         if len(stalled) and mode.share_of(SurfaceKind.CORNER) > 0:
@@ -272,7 +293,7 @@ def _shared_inverse_hessian(problem: Problem, points: DesignPoints, search_count
         return None
     offsets = points.u - points.u.mean(axis=1, keepdims=True)
     typical = points[np.argmin(dot(offsets, offsets), keepdims=True)]
-    matrix = tangent_hessian(problem.take(typical.member), typical.u, typical.alpha).matrix[0]
+    matrix = tangent_hessian(problem.take(typical.member), typical.u, typical.alpha)[0]
     if not np.all(np.isfinite(matrix)):
         return None
     curvatures, eigenvectors = np.linalg.eigh(matrix)

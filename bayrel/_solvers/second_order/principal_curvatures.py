@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayrel._numerics.normal import hazard
-from bayrel._solvers.design_point.curvature import STEP, tangent_hessian
-from bayrel._solvers.design_point.optimality import KINK
+from bayrel._solvers.design_point.curvature import KINK, STEP, tangent_hessian
 from bayrel._solvers.design_point.points import SurfaceKind
 from bayrel._solvers.problem import Problem, dot, norm
 from bayrel._types import FloatArray, IndexArray
@@ -50,9 +49,9 @@ def surface_hessian(problem: Problem, u: FloatArray, alpha: FloatArray, kind: In
     at = np.flatnonzero(kind == SurfaceKind.SMOOTH)
     if len(at):
         part = problem.take(at)
-        matrix[at] = tangent_hessian(part, u[:, at], alpha[:, at]).matrix
+        matrix[at] = tangent_hessian(part, u[:, at], alpha[:, at])
         short = _diagonal(matrix[at])
-        wide = _diagonal(tangent_hessian(part, u[:, at], alpha[:, at], WIDE_STEP, mixed=False).matrix)
+        wide = _diagonal(tangent_hessian(part, u[:, at], alpha[:, at], WIDE_STEP, mixed=False))
         kinked = np.any(np.abs(short) * STEP > KINK, axis=0)
         noisy = norm(short) > _NOISE_RATIO * norm(wide) + _NOISE_MARGIN
         matrix[at[kinked]] = np.nan
@@ -61,7 +60,7 @@ def surface_hessian(problem: Problem, u: FloatArray, alpha: FloatArray, kind: In
 
     at = np.flatnonzero(rough)
     if len(at):
-        matrix[at] = tangent_hessian(problem.take(at), u[:, at], alpha[:, at], WIDE_STEP).matrix
+        matrix[at] = tangent_hessian(problem.take(at), u[:, at], alpha[:, at], WIDE_STEP)
     return SurfaceHessian(matrix, misfit)
 
 

@@ -104,14 +104,15 @@ class RandomField(Entry):
         return marginal.from_normal(self._scores(marginal, terms, scale))
 
     def _pull_back(
-        self, by_value: FloatArray, terms: FloatArray, scale: FloatArray, *parameters: FloatArray
+        self, by_value: FloatArray, values: FloatArray, terms: FloatArray, scale: FloatArray, *parameters: FloatArray
     ) -> tuple[FloatArray | None, ...]:
         """∂g/∂(terms) from ∂g/∂(values). The other parents are fixed."""
         marginal = self._marginal_with(parameters)
-        z = self._scores(marginal, terms, scale)
-        x = marginal.from_normal(z)
-        dx_dz = (marginal.step(z, x, _SCORE_STEP) - x) / _SCORE_STEP
-        return self._expansion.pull_back(by_value * dx_dz, scale), None, *(None for _ in parameters)
+        z = marginal.to_normal(values)
+        if not np.all(np.isfinite(z)):  # a value has been rounded to the end of its range
+            z = self._scores(marginal, terms, scale)
+        by_score = by_value * marginal.slope(z, marginal.from_normal(z), _SCORE_STEP)
+        return self._expansion.pull_back(by_score, scale), None, *(None for _ in parameters)
 
     def _marginal_with(self, parameters: Iterable[FloatArray]) -> Marginal:
         """The marginal of the present members, whose `parameters` come in the order of `Marginal.arrays`."""

@@ -60,7 +60,7 @@ def test_the_pull_back_of_a_field_agrees_with_differences(scale, observed):
     weights = rng.standard_normal((12, 2, 3))
 
     x = transform.physical(z)
-    by_term, *fixed = derived.pull_back(weights, *(transform.shaped(name, x) for name in derived.parents))
+    by_term, *fixed = derived.pull_back(weights, *(transform.shaped(name, x) for name in ("su", *derived.parents)))
 
     steps = 1e-5 * np.eye(11)[..., None, None]
     changes = [transform.physical(z + step)["su"] - transform.physical(z - step)["su"] for step in steps]

@@ -5,7 +5,7 @@ import pytest
 from search_problems import plane_and_jump, single
 
 from bayrel import Status
-from bayrel._solvers.design_point.multistart import search_discontinuities
+from bayrel._solvers.design_point.multistart import search_from_nearer_crossings
 from bayrel._solvers.design_point.optimality import validate
 from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
 from bayrel._solvers.design_point.rays import RayIndex, scan
@@ -37,7 +37,7 @@ def test_an_evolved_point_on_a_smooth_surface_is_polished():
     limit = single(lambda u: 3 - 0.6 * u[0] - 0.8 * u[1], 2)
     none = RayIndex(np.arange(0), np.arange(0))
     with np.errstate(all="ignore"):
-        points = search_discontinuities(limit, DesignPoints.empty(2), scan(limit, 3 * SAFE, SAFE), none, SAFE)
+        points = search_from_nearer_crossings(limit, DesignPoints.empty(2), scan(limit, 3 * SAFE, SAFE), none, SAFE)
     assert list(points.kind) == [SurfaceKind.SMOOTH]
     assert points.alpha[:, 0] == pytest.approx([0.6, 0.8], abs=1e-6)
 
@@ -55,7 +55,7 @@ def test_g_that_is_flat_beyond_the_surface():
     assert single(lambda u: np.clip(3 - u[0], 0, 2), 26, 3).error() < 1e-7
 
 
-def test_a_narrow_region_is_reached_from_a_dip():
+def test_a_narrow_region_is_reached_from_the_closest_approach():
     assert single(lambda u: np.minimum(np.sum((u - 2) ** 2, axis=0) - 0.04, 14), 4, 3.8).error() < 1e-5
 
 
