@@ -2,7 +2,7 @@ site_name: bayrel
 theme: {name: readthedocs, highlightjs: false}
 nav:
   - Start: [index.md, methods.md, examples.md, gallery.md, migrating.md]
-  - Use: [inputs.md, pymc.md, systems.md, reporting.md, site-data.md, geo-models.md, geo-limit-states.md, decisions.md, costly.md]
+  - Use: [inputs.md, pymc.md, updating.md, lifetime.md, systems.md, reporting.md, site-data.md, geo-models.md, geo-limit-states.md, decisions.md, costly.md]
   - Look up: [theory.md, failures.md, limits.md, performance.md, api.md, architecture.md, contributing.md]
 validation: {anchors: warn}
 plugins:

@@ -25,6 +25,8 @@ def serviceability(modulus, pressure):
 
 before = br.from_pymc(model, var_names=["modulus", "pressure"])
 after = br.from_pymc(model, idata, var_names=["modulus", "pressure"])
-print(after.fit.to_string(), end="\n\n")
-results = {"before": br.sorm(serviceability, before), "after 4 readings": br.sorm(serviceability, after)}
+results = {
+    "before": br.reliability(serviceability, before, random_seed=1),
+    "after 4 readings": br.reliability(serviceability, after, random_seed=1),
+}
 print(br.compare(results)[["predictive_beta", "predictive_pf"]].to_string())
