@@ -48,9 +48,9 @@ class Parameter:
     def in_words(self) -> str:
         ratio = self.at_failure / self.median if self.is_positive else 1.0
         if not 2 / 3 < ratio < 1.2:
-            return f"{self.label} of {ratio:.2g} times its median ({self.at_failure:.3g})"
+            return f"{self.label} of {ratio:.2g} times its median (at {self.at_failure:.3g})"
         side = "above" if self.shift > 0 else "below"
-        return f"{self.label} {abs(self.shift):.1f} sd {side} its median ({self.at_failure:.4g})"
+        return f"{self.label} {abs(self.shift):.1f} sd {side} its median (at {self.at_failure:.4g})"
 
 
 @dataclass(frozen=True)
