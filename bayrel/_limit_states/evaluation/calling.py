@@ -5,12 +5,14 @@ from __future__ import annotations
 import subprocess
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from bayrel._errors import ModelError
 from bayrel._limit_states.evaluation.integers import as_whole
+from bayrel._limit_states.evaluation.user_code import codes_reached, tells_booleans_by_type
 from bayrel._types import FloatArray, IndexArray, NumericArray
 
 # The arguments of g by name, each with the points along its last axis.
@@ -50,13 +52,21 @@ class ByName:
     positional: tuple[str, ...]
 
     def __call__(self, arguments: Mapping[str, Any]) -> Any:
-        arguments = {name: as_whole(value) for name, value in arguments.items()}
+        arguments = {name: self._as_by_hand(value) for name, value in arguments.items()}
         with np.errstate(all="ignore"):
             if not self.positional:
                 return self.function(**arguments)
             by_position = [arguments[name] for name in self.positional if name in arguments]
             by_keyword = {name: value for name, value in arguments.items() if name not in self.positional}
             return self.function(*by_position, **by_keyword)
+
+    def _as_by_hand(self, value: Any) -> Any:
+        return bool(value) if isinstance(value, np.bool_) and self._needs_python_bool else as_whole(value)
+
+    @cached_property
+    def _needs_python_bool(self) -> bool:
+        """Only Python's own passes `is True` or goes into JSON. Other functions get one for which ~ means "not"."""
+        return any(map(tells_booleans_by_type, codes_reached(self.function)))
 
     def at_point(self, arguments: Mapping[str, Any]) -> float:
         return as_value(self(arguments))

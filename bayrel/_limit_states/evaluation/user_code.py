@@ -2,7 +2,9 @@
 
 import ast
 import dis
+import functools
 import importlib.util
+import inspect
 import sys
 import sysconfig
 import types
@@ -12,6 +14,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+from bayrel._limit_states.evaluation.digester import cell_value
 
 LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _LOADS_ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
@@ -89,6 +93,31 @@ def names_changed(code: types.CodeType) -> set[str]:
             if sets_item or (following.opname in _LOADS_ATTRIBUTE and following.argval in _CHANGES_CONTAINER):
                 changed.add(step.argval)
     return changed
+
+
+def codes_reached(function: Any) -> list[types.CodeType]:
+    """The code of the function, and of the user's other functions that it names."""
+    codes = []
+    waiting = [function]
+    while waiting:
+        each = waiting.pop()
+        each = each.func if isinstance(each, functools.partial) else each
+        each = inspect.getattr_static(each, "__call__", None) if not inspect.isroutine(each) else each
+        each = each.__func__ if inspect.ismethod(each) else each
+        if inspect.isfunction(each) and each.__code__ not in codes and not library_label(each.__module__):
+            codes.append(each.__code__)
+            waiting += [each.__globals__.get(name) for name in globals_in(each.__code__)]
+            waiting += map(cell_value, each.__closure__ or ())
+    return codes
+
+
+def tells_booleans_by_type(code: types.CodeType) -> bool:
+    """As in `flag is True`, `isinstance(flag, bool)` or `json.dumps(flag)`, in code that has no `~`."""
+    steps = _instructions(code)
+    compares = any(isinstance(step.argval, bool) and after.opname == "IS_OP" for step, after in pairwise(steps))
+    names = set(names_in(code))
+    asks_type = {"isinstance", "bool"} <= names or not names.isdisjoint(("dump", "dumps", "safe_dump"))
+    return (compares or asks_type) and all(step.opname != "UNARY_INVERT" for step in steps)
 
 
 def imported_modules(code: types.CodeType, package: str | None) -> dict[str, Path]:

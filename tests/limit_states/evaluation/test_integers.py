@@ -1,5 +1,6 @@
 """Integer and boolean inputs give what g gives when it is called by hand."""
 
+import json
 import math
 
 import numpy as np
@@ -78,3 +79,20 @@ def test_deflection_of_a_span_in_millimetres():
 
     inputs = br.Inputs({"q": br.Normal(mean=20, sd=4), "L": 60_000, "E": 210_000, "inertia": 107_142_857_143})
     assert br.form(g, inputs)["beta"] == pytest.approx(3)  # the limit is at q = 32
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda flag: 3 if flag is True else 2,
+        lambda flag: 2 if flag is False else 3,
+        lambda flag: 2 + flag if isinstance(flag, bool) else 0,
+        lambda flag: 7 - len(json.dumps(flag)),
+        lambda flag: np.where(~flag, 2, 3),
+    ],
+)
+@pytest.mark.parametrize("vectorized", [None, False])
+def test_a_boolean_is_pythons_own_where_g_tells_by_its_type(limit, vectorized):
+    g = br.LimitState(lambda a, flag: limit(flag) - a, vectorized=vectorized)
+    with quietly():
+        np.testing.assert_allclose(br.form(g, standard("a", flag=over("flag", [True, False])))["beta"], [3, 2])
