@@ -5,6 +5,7 @@ The blocks and their random streams are those of a run without an executor, so t
 
 from __future__ import annotations
 
+import io
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
@@ -16,6 +17,7 @@ import cloudpickle
 import numpy as np
 
 from bayrel._analysis.bound_problem import BoundProblem
+from bayrel._inputs.variables import Variable
 from bayrel._limit_states.evaluation.executors import run_pending
 from bayrel._progress import Bar
 from bayrel._types import IndexArray
@@ -66,6 +68,15 @@ class _Outcome(NamedTuple):
     messages: dict[str, int]
 
 
+class _BlockPickler(cloudpickle.Pickler):
+    """Leaves out each variable's description, which holds its parameters for the whole batch."""
+
+    def reducer_override(self, part: Any) -> Any:
+        if isinstance(part, Variable):
+            return object.__new__, (type(part),), vars(part) | {"text": ""}
+        return super().reducer_override(part)
+
+
 def solve_on_workers(
     solver: BlockSolver, problem: BoundProblem, blocks: Sequence[Block], executor: Any, bar: Bar
 ) -> dict[int, Any]:
@@ -74,8 +85,10 @@ def solve_on_workers(
     positions = [each.tolist() for each in np.array_split(np.arange(len(blocks)), min(len(blocks), _MOST_JOBS))]
 
     def pickled_job(group: list[Block]) -> bytes:
-        parts = [(problem.take(members), stream, log.calls[members]) for members, stream in group]
-        return bytes(cloudpickle.dumps((solver, parts)))
+        parts = [(problem.take(each.members), each.stream, log.calls[each.members]) for each in group]
+        stream = io.BytesIO()
+        _BlockPickler(stream).dump((solver, parts))
+        return stream.getvalue()
 
     try:
         jobs = {job: pickled_job([blocks[position] for position in group]) for job, group in enumerate(positions)}

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -24,9 +25,11 @@ class CountingPool(ProcessPoolExecutor):
     def __init__(self, workers):
         super().__init__(workers, multiprocessing.get_context("fork"))
         self.jobs = 0
+        self.largest = 0
 
     def submit(self, *args):
         self.jobs += 1
+        self.largest = max(self.largest, len(pickle.dumps(args)))
         return super().submit(*args)
 
 
@@ -87,3 +90,11 @@ def test_a_stale_worker_solves_no_block_in_silence(monkeypatch):
         pool.submit(os.getpid).result()
         monkeypatch.setattr(plane, "__defaults__", (1.0,))
         assert "holds another g" in run("form", plane, pool).attrs["warnings"]
+
+
+def test_a_job_carries_its_own_members_alone():
+    mean = over("draw", np.linspace(2, 3, 100_000))
+    with CountingPool(1) as pool:
+        g = br.LimitState(lambda a: a, vectorized=True, executor=pool)
+        np.testing.assert_allclose(br.form(g, br.Inputs({"a": br.Normal(mean=mean, sd=1)}))["beta"], mean, rtol=1e-5)
+    assert pool.largest < mean.nbytes / 2

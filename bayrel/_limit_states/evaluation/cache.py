@@ -7,8 +7,11 @@ each g and when it was last used. A g that came from format 1 has no parts, and 
 import hashlib
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import time
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -43,6 +46,11 @@ class Cache:
         self._path = Path(path).expanduser().resolve()
         self._fingerprint = fingerprint
         last_change = self._path.stat().st_mtime if self._path.exists() else 0.0
+        self._protected: Path | None = None
+        if self._path.is_file() and _is_protected(self._path):  # it can still answer, through a copy
+            folder = tempfile.mkdtemp()
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self._protected, self._path = self._path, shutil.copyfile(self._path, Path(folder, self._path.name))
         with self._transaction() as database:
             database.execute("BEGIN IMMEDIATE")
             if _create_or_check(database, path) == 1:
@@ -111,9 +119,18 @@ class Cache:
 
     def store(self, finished: Sequence[tuple[bytes, float]]) -> None:
         """Keep these pairs of a key and a value."""
+        if self._protected:
+            raise ModelError(
+                f"The cache {self._protected} is write-protected and lacks some calls. Use a writable copy."
+            )
         rows = [(self._fingerprint, key, float(value)) for key, value in finished]
         with self._transaction() as database:
             database.executemany("INSERT OR REPLACE INTO calls VALUES (?, ?, ?)", rows)
+
+
+def _is_protected(file: Path) -> bool:
+    """SQLite also writes a journal beside the file. The mode is read too, as root has access to everything."""
+    return not (file.stat().st_mode & 0o222 and os.access(file, os.W_OK) and os.access(file.parent, os.W_OK))
 
 
 def _create_or_check(database: sqlite3.Connection, path: str | os.PathLike[str]) -> int:

@@ -171,3 +171,13 @@ def test_calls_of_format_1_do_not_answer_an_edit_that_their_key_missed(study, pr
     os.utime("site_data.py", (1e9, 1e9) if taken_over else (4e9, 4e9))
     with pytest.warns(br.ReliabilityWarning, match="another g only"):
         assert beta(g) == 2
+
+
+def test_a_write_protected_cache_of_format_1_answers_and_is_left_alone(study):
+    Path("c.sqlite").chmod(0o444)
+    before = Path("c.sqlite").read_bytes()
+    assert beta(study.plain) == 3
+    assert not Path("calls").exists()
+    with pytest.raises(br.ModelError, match="write-protected"):
+        beta(lambda a: 2 - a)
+    assert Path("c.sqlite").read_bytes() == before
