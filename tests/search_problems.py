@@ -119,3 +119,32 @@ def plane_and_jump(seed, n, draws):
         return np.where(margins[1] > 0, margins[0], margins[0] - 10)
 
     return Limit(g, n, betas, betas.min(axis=0))
+
+
+@dataclass
+class Copies:
+    """A batch in which every member has the same G, and which counts its calls."""
+
+    function: object
+    dimension: int
+    members: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, function, dimension, size=1):
+        return cls(function, dimension, np.arange(size), np.zeros(size, dtype=int))
+
+    @property
+    def size(self):
+        return len(self.members)
+
+    @property
+    def calls(self):
+        return self.counts[self.members]
+
+    def take(self, members):
+        return replace(self, members=self.members[members])
+
+    def value(self, u):
+        np.add.at(self.counts, self.members, u.shape[1])
+        return self.function(u)

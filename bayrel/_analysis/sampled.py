@@ -63,15 +63,25 @@ class SamplingOptions:
 
 
 @dataclass
+class FirstOrder(MemberArrays):
+    """What FORM found on the way: the nearest design point βα, and for a system the importance over all cut sets."""
+
+    beta: FloatArray
+    alpha: FloatArray
+    importance: FloatArray | None = None
+
+
+@dataclass
 class Sampled(MemberArrays):
     """What a sampling method finds. Each method fills the fields that it has.
 
     Attributes:
         estimate: Of pf.
         beta_form: The first-order index.
-        u: The nearest design point.
+        u: A typical point of failure, where there is no `first_order`.
         sampler_used: The `SamplerUsed`, where the method chooses.
         log_weight: The logarithm of the probability of what was observed, where pf is conditional on it.
+        first_order: Where the method searched for design points.
     """
 
     estimate: Estimate
@@ -79,6 +89,7 @@ class Sampled(MemberArrays):
     u: FloatArray | None = None
     sampler_used: IndexArray | None = None
     log_weight: FloatArray | None = None
+    first_order: FirstOrder | None = None
 
 
 def sampled_result(
@@ -89,9 +100,14 @@ def sampled_result(
     estimate = sampled.estimate
     result.add("pf_cv", estimate.cv)
     result.add("pf_upper", estimate.upper)
-    u = sampled.u if sampled.u is not None or failures is None else failures.typical_points()
-    if u is not None:
-        result.warn_of_extrapolation(u)
+    if sampled.first_order is not None:
+        result.add_directions(sampled.first_order.beta, sampled.first_order.alpha)
+        if sampled.first_order.importance is not None:
+            result.add_by_input("importance", sampled.first_order.importance)
+    else:
+        u = sampled.u if sampled.u is not None or failures is None else failures.typical_points()
+        if u is not None:
+            result.warn_of_extrapolation(u)
     if sampled.beta_form is not None:
         result.add("beta_form", sampled.beta_form)
     if sampled.sampler_used is not None:

@@ -10,10 +10,12 @@ import xarray as xr
 from bayrel._analysis.analysis import Analysis
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.result import ResultBuilder
+from bayrel._analysis.sampled import FirstOrder, Sampled
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.system import (
     LinearisedSystem,
     expandable,
+    importance_of,
     modes_of,
     numbers_a_member,
     precision_of,
@@ -21,6 +23,7 @@ from bayrel._methods.system import (
 )
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.batch import find_design_points
+from bayrel._solvers.sampling.driver import Estimate
 from bayrel._solvers.systems.planes import Planes
 from bayrel._solvers.systems.series import union_of
 from bayrel._types import FloatArray, IndexArray
@@ -97,13 +100,15 @@ class AllPoints:
     status: IndexArray
     system: LinearisedSystem | None = None
 
-    @property
-    def nearest(self) -> FloatArray:
-        return self.beta[0] * self.alpha[:, 0]
-
-    def first_order_index(self) -> FloatArray:
-        """What `br.form` gives."""
-        return self.beta[0] if self.system is None else self.system.index()
+    def sampled(self, estimate: Estimate, problem: BoundProblem, sampler_used: IndexArray | None = None) -> Sampled:
+        """A sampler's estimate, with what `br.form` would have given."""
+        beta_form = self.beta[0]
+        first_order = FirstOrder(self.beta[0], self.alpha[:, 0])
+        if self.system is not None:
+            union = self.system.union()
+            beta_form = self.system.index(union)
+            first_order.importance = importance_of(self.system, union, problem.transform) + 0 * beta_form
+        return Sampled(estimate, beta_form, sampler_used=sampler_used, first_order=first_order)
 
 
 def all_points(analysis: Analysis, problem: BoundProblem) -> AllPoints:

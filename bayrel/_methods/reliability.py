@@ -70,7 +70,9 @@ def reliability(
         progressbar: Show progress once the run has taken a few seconds.
 
     Returns:
-        The variables of `monte_carlo`, with `beta_form` and `method_used`. With `survived` or `log_likelihood`, pf is
+        The variables of `monte_carlo`, with `method_used` and FORM's index `beta_form`. Where design points were
+        searched for, `design_point`, `u`, `alpha` and `importance` are as in `form`, and NaN if none was found.
+        With `survived` or `log_likelihood`, pf is
         conditional on them, and `log_weight` is the logarithm of their probability or mean likelihood, by which every
         summary and plot reweights the draws.
 
@@ -151,7 +153,7 @@ def _search_and_sample(
         return Sampled(checked.estimate, beta_form=np.full(searched.size, np.nan), sampler_used=checked.sampler_used)
     points = all_points(analysis, searched)
     checked = checked_estimate(filled, points.beta, points.alpha, rule, rng)
-    return Sampled(checked.estimate, points.first_order_index(), points.nearest, checked.sampler_used)
+    return points.sampled(checked.estimate, searched, checked.sampler_used)
 
 
 def _given_survival(analysis: Analysis, problem: BoundProblem, options: SamplingOptions) -> Sampled:

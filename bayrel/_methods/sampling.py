@@ -76,7 +76,7 @@ def _guided(sampler: _Guided, g: Any, inputs: Inputs, options: SamplingOptions, 
         rest = np.flatnonzero(points.status != Status.OK)
         if len(rest):
             estimate.put(rest, driver.monte_carlo(filled.take(rest), options.rule, options.rng))
-        return Sampled(estimate, beta_form=points.first_order_index(), u=points.nearest)
+        return points.sampled(estimate, problem)
 
     sampled = analysis.run(
         solve,

@@ -1,9 +1,8 @@
 """A check of approximate indices by sampling, which spends its calls on the members that look wrong.
 
-1. An index β with a direction α claims that pf is the probability of the half-space α·u ≥ β. Sample around βα,
-   widely around the origin, and around the points at the distance β on the axes, where one variable alone is extreme.
-   Weigh only the samples on which G and the half-space disagree. The half-space is thus a control variate, and a few
-   hundred samples clear a good approximation.
+1. An index β with a direction α claims that pf is the probability of the half-space α·u ≥ β. Scatter probes
+   (`sampling/probes.py`), and weigh only those on which G and the half-space disagree. The half-space is thus a control
+   variate, and a few hundred probes clear a good approximation.
 2. Sample the members that are not cleared again, with many more samples.
 3. Give the worst of those that remain to the sampler of `br.reliability`, which can do without a design point.
    Stop at the first that is far off.
@@ -26,6 +25,7 @@ from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.problem import Problem, dot
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
 from bayrel._solvers.sampling.fallback import checked_estimate
+from bayrel._solvers.sampling.probes import CLOUDS, probe_weights, scatter_probes
 from bayrel._solvers.sampling.subset import subset_simulation
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask
@@ -40,7 +40,6 @@ _CLEARED = 1.7
 _SURELY_OFF = 1.25
 # The standard error of the log odds up to which the second sample is believed.
 _PRECISE = 0.15
-_CLOUDS = 3
 _FIRST_SAMPLES_IN_ALL = 2400
 _SECOND_SAMPLES = 3000
 _MOST_SECOND_LOOKS = 4
@@ -162,8 +161,8 @@ def _most_doubted(check: SpotCheck, beta: FloatArray, members: IndexArray, facto
 def _against_half_space(
     problem: Problem, beta: FloatArray, alpha: FloatArray, samples: int, rng: np.random.Generator
 ) -> SpotCheck:
-    each_cloud = samples // _CLOUDS
-    at_once = max(1, WORKING_ARRAY // (_CLOUDS * alpha.size))
+    each_cloud = samples // CLOUDS
+    at_once = max(1, WORKING_ARRAY // (CLOUDS * alpha.size))
     counts = np.diff([*range(0, each_cloud, at_once), each_cloud])
     excess = np.concatenate([_excess(problem, beta, alpha, each, rng) for each in counts])
 
@@ -176,27 +175,10 @@ def _against_half_space(
 
 def _excess(problem: Problem, beta: FloatArray, alpha: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
     """`count` samples of each cloud, shaped (sample, member), whose mean is pf less the half-space's probability."""
-    n = problem.dimension
-    # A cloud whose typical radius reaches the half-space. Any wider, and its weights degenerate in high dimensions.
-    wide_sd = np.sqrt(1 + beta**2 / max(n, 2))
-    normal = rng.standard_normal((n, count, problem.size))
-    u = np.concatenate([normal + (beta * alpha)[:, None], wide_sd * normal, normal], axis=1)
-    # The 2n ends of the axes are taken evenly, from a random first one.
-    end = (rng.integers(2 * n, size=problem.size) + np.arange(count)[:, None] * max(1, 2 * n // count)) % (2 * n)
-    u[end % n, np.arange(2 * count, 3 * count)[:, None], np.arange(problem.size)] += np.where(end < n, beta, -beta)
-    depth = dot(alpha[:, None], u)
-    disagreement = (problem.value(u) <= 0).astype(float) - (depth >= beta)
-
-    # The densities of the clouds, over the standard normal one.
+    u = scatter_probes(beta, alpha, count, rng)
+    disagreement = (problem.value(u) <= 0).astype(float) - (dot(alpha[:, None], u) >= beta)
     sample, member = np.nonzero(disagreement)
-    u = u[:, sample, member]
-    depth = depth[sample, member]
-    beta = beta[member]
-    wide_sd = wide_sd[member]
-    shifted = np.exp(beta * depth - 0.5 * beta**2)
-    wide = np.exp(0.5 * (1 - wide_sd**-2) * dot(u, u) - n * np.log(wide_sd))
-    on_axes = np.cosh(beta * u).mean(axis=0) * np.exp(-0.5 * beta**2)
-    disagreement[sample, member] *= _CLOUDS / (shifted + wide + on_axes)
+    disagreement[sample, member] *= probe_weights(u[:, sample, member], beta[member], alpha[:, member])
     return disagreement
 
 

@@ -130,3 +130,17 @@ def test_impossible_and_certain_survival():
 def test_bad_options(options):
     with quietly(), pytest.raises(br.ModelError, match=next(iter(options))):
         br.monte_carlo(lambda a: 1 - a, standard("a"), **options)
+
+
+@pytest.mark.parametrize("sampler", [br.reliability, br.importance_sampling, br.line_sampling])
+@pytest.mark.parametrize("as_system", [False, True])
+def test_the_design_point_found_on_the_way_is_reported(sampler, as_system):
+    """R − S has α = (−0.6, 0.8) and β = 3. The system's other component is too safe to matter."""
+    inputs = br.Inputs({"R": br.Normal(mean=20, sd=3), "unused": STANDARD, "S": br.Normal(mean=5, sd=4)})
+    g = br.series(near=margin, far=lambda S: 40 - S) if as_system else margin
+    result = sampler(g, inputs, random_seed=1)
+    assert list(result["input"].values) == ["R", "unused", "S"]
+    assert result["beta_form"] == pytest.approx(3, abs=1e-5)
+    np.testing.assert_allclose(result["design_point"], [14.6, 0, 14.6], atol=1e-4)
+    np.testing.assert_allclose(result["alpha"], [-0.6, 0, 0.8], atol=1e-5)
+    np.testing.assert_allclose(result["importance"], [0.36, 0, 0.64], atol=1e-5)

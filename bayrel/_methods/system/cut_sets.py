@@ -31,6 +31,8 @@ from bayrel._types import FloatArray, IndexArray
 _IRRELEVANT_GAP = 2.5
 # Chosen: an integral that is left with a larger error than this share of pf has failed.
 _FAILED_INTEGRAL = 0.25
+# Chosen: blocks of the batch leave room for this many design points of each member.
+_MODES_A_MEMBER = 8
 # A component that never fails or always fails still leaves the system with an answer.
 _USABLE = (Status.OK, Status.NO_FAILURE_REGION, Status.NO_SAFE_REGION)
 
@@ -151,12 +153,12 @@ def expandable(analysis: Analysis) -> bool:
     return gate is not None and gate.cut_sets() is not None
 
 
-def numbers_a_member(analysis: Analysis) -> int:
-    """The floats that a member needs: a Hessian, the planes of the cut sets, and the probabilities of their pairs."""
+def numbers_a_member(analysis: Analysis, *, hessian: bool = False) -> int:
+    """The floats that a member needs: its modes or a Hessian, the cut sets' planes, and their pairs' probabilities."""
     gate = analysis.problem.limit_state.gate
     n = analysis.transform.dimension
     cut_sets = (gate and gate.cut_sets()) or []
-    return n * n + n * sum(map(len, cut_sets)) + len(cut_sets) ** 2
+    return n * (n if hessian else _MODES_A_MEMBER) + n * sum(map(len, cut_sets)) + len(cut_sets) ** 2
 
 
 def _expand(gate: Gate, numbers: Mapping[str, range]) -> list[list[Mode]]:

@@ -80,7 +80,10 @@ def solve_system(
         return _solution(problem, LinearisedSystem.of(problem, solve, joint=joint), formula)
 
     solved = analysis.run(
-        solve_block, progressbar=progressbar, spread=True, numbers_a_member=numbers_a_member(analysis)
+        solve_block,
+        progressbar=progressbar,
+        spread=True,
+        numbers_a_member=numbers_a_member(analysis, hessian=formula is not None),
     )
     names = list(analysis.problem.limit_state.evaluators)
     if joint:
@@ -111,7 +114,7 @@ def _solution(problem: BoundProblem, system: LinearisedSystem, formula: str | No
         status=system.status_given(union),
         nearest_beta=distances[0],
         nearest_alpha=directions[:, 0],
-        importance=_importance(system, shares, problem.transform),
+        importance=importance_of(system, union, problem.transform) + nan_if_unsolved,
         contribution=_contribution(system, shares) + nan_if_unsolved,
         component_beta=np.stack([each.index[0] for each in components]),
         component_beta_form=np.stack([each.beta[0] for each in components]),
@@ -131,8 +134,9 @@ def _cut_set_shares(system: LinearisedSystem, union: Union) -> FloatArray:
     return special.softmax(log_pf, axis=0)
 
 
-def _importance(system: LinearisedSystem, shares: FloatArray, transform: Transform) -> FloatArray:
+def importance_of(system: LinearisedSystem, union: Union, transform: Transform) -> FloatArray:
     """The inputs' importance at each joint design point, averaged over the cut sets."""
+    shares = _cut_set_shares(system, union)
     importance = np.zeros((transform.dimension, shares.shape[1]))
     for cut_set, share in zip(system.cut_sets, shares, strict=True):
         squares = transform.push_forward(cut_set.point.alpha[:, None])[:, 0] ** 2

@@ -1,6 +1,7 @@
 """The sampler behind `br.reliability`: importance sampling, with subset simulation to fall back on.
 
-1. Run importance sampling on the members that have design points. Abandon it where subset simulation would be cheaper.
+1. In a large batch, estimate the members whose surface is mild from a few lines (`mild.py`). Run importance sampling on
+   the others that have design points. Abandon it where subset simulation would be cheaper.
 2. In many dimensions, audit a few members by a short subset simulation. If that finds clearly more, the design points
    have missed a region, and no member's estimate is trusted.
 3. Run subset simulation on all members that are left without a trusted estimate.
@@ -15,10 +16,16 @@ import numpy as np
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
 from bayrel._solvers.sampling.importance import Modes, importance_sampling
+from bayrel._solvers.sampling.mild import mild_estimate
 from bayrel._solvers.sampling.subset import expected_calls, subset_simulation
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask
 
+# Chosen: this many members together get more probes than a lone one gets samples.
+_FEWEST_MILD = 128
+# Chosen: lines are tried within this range of β, and where they and their probes take a small part of the calls left.
+_MILD_BETA = (1.0, 20.0)
+_MILD_CALLS_LEFT = 10_000
 # Tuned: up to this dimension, the defensive stratum of the mixture sees a missed region by itself.
 _SEEN_ANYWAY = 5
 _AUDITED_MEMBERS = 8
@@ -42,6 +49,7 @@ class SamplerUsed(IntEnum):
 
     IMPORTANCE_SAMPLING = 0
     SUBSET_SIMULATION = 1
+    LINE_SAMPLING = 2
 
 
 @dataclass
@@ -55,28 +63,58 @@ def checked_estimate(
 ) -> CheckedEstimate:
     """From design points shaped (mode, member) and padded with NaN."""
     result = Estimate.missing(np.full(problem.size, Status.NOT_CONVERGED))
-    falls_back = np.ones(problem.size, dtype=bool)
+    used = np.full(problem.size, SamplerUsed.SUBSET_SIMULATION, dtype=np.int8)
     guided = np.flatnonzero(np.isfinite(beta[0]))
     if len(guided):
-        modes = Modes.of(beta[:, guided], alpha[..., guided])
-        first, falls_back[guided] = _audited_importance_sampling(problem.take(guided), modes, rule, rng)
-        result.put(guided, first)
+        first = _guided_estimate(problem.take(guided), Modes.of(beta[:, guided], alpha[..., guided]), rule, rng)
+        result.put(guided, first.estimate)
+        used[guided] = first.sampler_used
 
-    rest = np.flatnonzero(falls_back)
+    rest = np.flatnonzero(used == SamplerUsed.SUBSET_SIMULATION)
     if len(rest):
         second = subset_simulation(problem.take(rest), rule, rng)
         missed = _subset_missed_failure(result.take(rest), second)
         result.put(rest[~missed], second.take(~missed))
-        falls_back[rest[missed]] = False
-    used = np.where(falls_back, SamplerUsed.SUBSET_SIMULATION, SamplerUsed.IMPORTANCE_SAMPLING)
-    return CheckedEstimate(result, used.astype(np.int8))
+        used[rest[missed]] = SamplerUsed.IMPORTANCE_SAMPLING
+    return CheckedEstimate(result, used)
 
 
-def _audited_importance_sampling(
+def _guided_estimate(
+    problem: CountedProblem, modes: Modes, rule: StoppingRule, rng: np.random.Generator
+) -> CheckedEstimate:
+    """Steps 1 and 2. An estimate that is not to be trusted has subset simulation as its sampler."""
+    result = Estimate.missing(np.full(problem.size, Status.NOT_CONVERGED))
+    used = np.full(problem.size, SamplerUsed.IMPORTANCE_SAMPLING, dtype=np.int8)
+    at = _may_be_mild(problem, modes, rule)
+    if len(at) >= _FEWEST_MILD:
+        on_lines, is_mild = mild_estimate(problem.take(at), modes.distance[0, at], modes.direction[:, 0, at], rule, rng)
+        result.put(at, on_lines)
+        used[at[is_mild]] = SamplerUsed.LINE_SAMPLING
+
+    at = np.flatnonzero(used == SamplerUsed.IMPORTANCE_SAMPLING)
+    if len(at):
+        sampled, abandoned = _importance_sampling_while_it_pays(problem.take(at), modes.take(at), rule, rng)
+        result.put(at, sampled)
+        used[at[abandoned]] = SamplerUsed.SUBSET_SIMULATION
+
+    trusted = np.flatnonzero((used != SamplerUsed.SUBSET_SIMULATION) & (result.status == Status.OK))
+    if problem.dimension > _SEEN_ANYWAY and _misses_a_region(problem, trusted, result, rule, rng):
+        used[trusted] = SamplerUsed.SUBSET_SIMULATION
+    return CheckedEstimate(result, used)
+
+
+def _may_be_mild(problem: CountedProblem, modes: Modes, rule: StoppingRule) -> IndexArray:
+    beta = modes.origin_sign * modes.distance[0]
+    has_one_mode = np.count_nonzero(modes.share, axis=0) == 1
+    affordable = problem.calls + _MILD_CALLS_LEFT < rule.max_calls
+    return np.flatnonzero(has_one_mode & (beta > _MILD_BETA[0]) & (beta < _MILD_BETA[1]) & affordable)
+
+
+def _importance_sampling_while_it_pays(
     problem: CountedProblem, modes: Modes, rule: StoppingRule, rng: np.random.Generator
 ) -> tuple[Estimate, Mask]:
-    """The estimate, and where it is not to be trusted."""
-    distrusted = np.zeros(problem.size, dtype=bool)
+    """The estimate, and where it was abandoned."""
+    abandoned = np.zeros(problem.size, dtype=bool)
 
     def should_abandon(so_far: Estimate, needed: FloatArray) -> Mask:
         rival_calls = expected_calls(-so_far.log_pf / np.log(10), rule.target_cv)
@@ -84,14 +122,10 @@ def _audited_importance_sampling(
         saw_no_failure = np.isposinf(so_far.beta)
         out_of_reach = (needed > rule.max_calls) & ~(so_far.cv < _MEASURED_CV)
         worthwhile = (problem.calls < _CALLS_LEFT * rule.max_calls) & (so_far.status != Status.UNDEFINED)
-        distrusted[(costlier | saw_no_failure | out_of_reach) & worthwhile] = True
-        return distrusted
+        abandoned[(costlier | saw_no_failure | out_of_reach) & worthwhile] = True
+        return abandoned
 
-    result = importance_sampling(problem, modes, rule, rng, should_abandon)
-    trusted = np.flatnonzero(~distrusted & (result.status == Status.OK))
-    if problem.dimension > _SEEN_ANYWAY and _misses_a_region(problem, trusted, result, rule, rng):
-        distrusted[trusted] = True
-    return result, distrusted
+    return importance_sampling(problem, modes, rule, rng, should_abandon), abandoned
 
 
 def _misses_a_region(

@@ -28,6 +28,7 @@ from bayrel._solvers.sampling.driver import (
     StoppingRule,
     estimate,
 )
+from bayrel._solvers.sampling.probes import wide_sd
 from bayrel._types import FloatArray, IndexArray
 
 # Tuned on the reference problems: the tenths of the samples in each stratum.
@@ -116,8 +117,7 @@ def importance_sampling(
 ) -> Estimate:
     n = problem.dimension
     log_unit = special.log_ndtr(-modes.distance[0])
-    # A cloud whose typical radius reaches the design point. Any wider, and its weights degenerate in high dimensions.
-    defensive_sd = np.sqrt(1 + modes.distance[0] ** 2 / max(n, 2))
+    defensive_sd = wide_sd(modes.distance[0], n)
 
     def draw(members: IndexArray, count: int) -> RoundTotals:
         own = modes.take(members)

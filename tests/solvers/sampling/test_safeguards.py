@@ -1,11 +1,10 @@
 """The samplers, given design points that are incomplete or misleading."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 import pytest
 from composed_problems import mean_over
 from scipy import stats
+from search_problems import Copies
 
 from bayrel._solvers.sampling.driver import StoppingRule
 from bayrel._solvers.sampling.fallback import SamplerUsed, checked_estimate
@@ -21,35 +20,6 @@ RULE = StoppingRule(target_cv=0.05, max_calls=1_000_000)
 def as_in_an_analysis():
     with np.errstate(all="ignore"):
         yield
-
-
-@dataclass
-class Copies:
-    """A batch in which every member has the same G, and which counts its calls."""
-
-    function: object
-    dimension: int
-    members: np.ndarray
-    counts: np.ndarray
-
-    @classmethod
-    def of(cls, function, dimension, size=1):
-        return cls(function, dimension, np.arange(size), np.zeros(size, dtype=int))
-
-    @property
-    def size(self):
-        return len(self.members)
-
-    @property
-    def calls(self):
-        return self.counts[self.members]
-
-    def take(self, members):
-        return replace(self, members=self.members[members])
-
-    def value(self, u):
-        np.add.at(self.counts, self.members, u.shape[1])
-        return self.function(u)
 
 
 def on_axes(problem, betas, axes=None):
