@@ -16,7 +16,7 @@ from bayrel._errors import ModelError, check_choice, with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.form import add_nearest
 from bayrel._methods.reuse_form import nearest_points
-from bayrel._methods.system import Component, modes_of, solve_system
+from bayrel._methods.system import Component, modes_of, numbers_a_member, solve_system
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._solvers.design_point.nearest import NearestPoint
 from bayrel._solvers.second_order.correction import METHODS, Correction, correct
@@ -61,7 +61,8 @@ def sorm(
         The variables of `form`, with `beta_form`, `curvature` along `direction`, `curvature_sum`, and
         `form_is_enough`, which is 1 where FORM's pf is within 5 % of this one, and neither other design points nor the
         check say otherwise. Zhao–Ono's procedure has `branch`, and no single curvatures, so `curvature` holds their
-        mean.
+        mean. Above 64 variables only the largest curvatures are found singly. The others have the right sum and sum of
+        squares, to about 1 % of pf.
 
     Examples:
         >>> inputs = br.Inputs({"a": br.Normal(mean=0, sd=1), "b": br.Normal(mean=0, sd=1)})
@@ -92,7 +93,8 @@ def _solve(analysis: Analysis, method: str, form: xr.Dataset | None, search: boo
         point = locate(problem)
         return _Solution(point, correct(problem, point.beta, point.alpha, point.kind, method))
 
-    solved = analysis.run(solve, progressbar=progressbar, spread=True)
+    numbers = numbers_a_member(analysis, hessian=method == "zhao-ono")
+    solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, spread=True)
     return _finish(result, solved.first_order, solved.second_order)
 
 

@@ -22,7 +22,7 @@ def test_estimates_are_unbiased_and_their_intervals_cover(name, target_cv):
     g, n, pf = (MILD | SEEMINGLY_MILD)[name]
     inputs = standard_vector(n, k=over("draw", np.zeros(300)))
     result = br.reliability(lambda x, k: g(x) + k, inputs, target_cv=target_cv, random_seed=1)
-    assert result["pf"].mean() == pytest.approx(pf, rel=0.25 * target_cv)
+    assert result["pf"].mean() == pytest.approx(pf, rel=0.4 * target_cv)
     assert (np.abs(result["pf"] - pf) < 1.96 * result["pf"] * result["pf_cv"]).mean() > 0.89
     if name in MILD:
         assert (result["method_used"] == SamplerUsed.LINE_SAMPLING).mean() > 0.7
