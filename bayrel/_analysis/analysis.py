@@ -40,6 +40,8 @@ _USUAL_SAMPLES = 2000
 
 # Measured: a solver holds at least this many arrays as large as its largest.
 _ARRAYS_AT_ONCE = 4
+# Counted: the search looks up and down every axis, and holds those points twice.
+_STARTS_A_VARIABLE = 4
 _TOO_LARGE = "Use fewer variables, such as a truncated random field, or fewer draws, or br.subset_simulation."
 
 
@@ -119,12 +121,14 @@ class Analysis:
         progressbar: bool,
         numbers_a_member: int | None = None,
         most_members: int = MEMBERS_A_BLOCK,
+        multistart: bool = False,
         spread: bool = False,
         rng: np.random.Generator | None = None,
     ) -> Solved:
         """`solve` applied to one block of members after another, with the results joined.
 
         `numbers_a_member` is the size of the solver's largest array for one member. By default it is n².
+        `multistart` says that it searches from many starts, which take memory of their own.
         With `spread`, a copy of `solve` may run on g's executor. It must then change nothing outside itself, know its
         members only through its argument, and draw from no other generator than `rng`.
         """
@@ -136,7 +140,8 @@ class Analysis:
         executor = self._executor_for_blocks() if spread and len(blocks) >= FEWEST_BLOCKS else None
 
         what = f"This method, with {n:,} variables and a batch of {size:,},"
-        with within_memory(_ARRAYS_AT_ONCE * numbers_a_member + size * n, what, _TOO_LARGE):
+        starts = _STARTS_A_VARIABLE * n**2 if multistart else 0
+        with within_memory(_ARRAYS_AT_ONCE * numbers_a_member + starts + size * n, what, _TOO_LARGE):
             while True:  # at most once more for each function, which is called point by point from then on
                 with suppress(_MixedPoints), np.errstate(all="ignore"), self._watching(progressbar) as bar:
                     done = {} if executor is None else solve_on_workers(solver, self.problem, blocks, executor, bar)

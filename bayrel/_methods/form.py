@@ -74,7 +74,7 @@ def _solve(analysis: Analysis, search: bool, progressbar: bool) -> xr.Dataset:
         return NearestPoint.of(find_design_points(problem, multistart=search))
 
     numbers = _MODES_A_MEMBER * analysis.transform.dimension
-    nearest = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, spread=True)
+    nearest = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, multistart=search, spread=True)
     add_nearest(result, nearest)
     return result.finish(nearest.beta, nearest.status)
 

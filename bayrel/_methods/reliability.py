@@ -115,6 +115,7 @@ def _solve(analysis: Analysis, observations: Observations, options: SamplingOpti
         progressbar=progressbar,
         numbers_a_member=numbers_a_member(analysis),
         most_members=GUIDED_MEMBERS_A_BLOCK,
+        multistart=True,
         spread=not observations.have_a_likelihood,  # updating keeps records of its own
         rng=options.rng,
     )

@@ -83,6 +83,7 @@ def _guided(sampler: _Guided, g: Any, inputs: Inputs, options: SamplingOptions, 
         progressbar=progressbar,
         numbers_a_member=numbers_a_member(analysis),
         most_members=GUIDED_MEMBERS_A_BLOCK,
+        multistart=True,
         spread=True,
         rng=options.rng,
     )

@@ -94,7 +94,7 @@ def _solve(analysis: Analysis, method: str, form: xr.Dataset | None, search: boo
         return _Solution(point, correct(problem, point.beta, point.alpha, point.kind, method))
 
     numbers = numbers_a_member(analysis, hessian=method == "zhao-ono")
-    solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, spread=True)
+    solved = analysis.run(solve, progressbar=progressbar, numbers_a_member=numbers, multistart=search, spread=True)
     return _finish(result, solved.first_order, solved.second_order)
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import psutil
 import pytest
@@ -19,7 +21,16 @@ def test_free_memory_is_within_the_machine():
 
 
 @pytest.mark.usefixtures("one_gigabyte")
-@pytest.mark.parametrize(("method", "n"), [(br.form, 10_000), (br.reliability, 10_000), (br.response_surface, 500)])
+@pytest.mark.parametrize(
+    ("method", "n"),
+    [
+        (br.form, 10_000),
+        (br.reliability, 10_000),
+        (br.fosm, 10_000),
+        (partial(br.sorm, method="zhao-ono"), 10_000),
+        (br.response_surface, 500),
+    ],
+)
 def test_too_many_variables_are_refused_before_solving(method, n):
     inputs = br.Inputs({"x": br.Vector(STANDARD, labels=n)})
     with pytest.raises(br.ModelError, match=rf"{n:,} variables.* GB of memory, and 1.0 GB are free. Use fewer"):
