@@ -69,7 +69,8 @@ def _bind_function(g: Any, title: str, joint: JointModel) -> tuple[Evaluator, Jo
     for name in names:
         joint = joint.with_variable(argument, name)
     if options.signature.open:
-        for name in available:
+        aliases = joint.provenance.source.aliases if joint.provenance.source else ()
+        for name in [each for each in available if each not in aliases]:
             with suppress(ModelError):  # a Deterministic that these inputs cannot give
                 joint = joint.with_variable(title, name)
                 names.append(name)

@@ -1,64 +1,106 @@
 """One random variable of the model turned into a basic variable.
 
 If its parameters depend only on data and draws, it is a `Basic`, whose marginal is built once. If they depend on other
-basic variables, it is a `Conditional`, whose marginal is built anew at every point.
+basic variables, it is a `Conditional`, whose marginal is built anew at every point. So is a vector whose elements
+follow each other, as those of a time series do.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bayrel._bridge.distribution_spec import DistributionSpec, RefusedError
-from bayrel._bridge.expressions import SOLVER_AXES, Expressions, median_values
-from bayrel._bridge.model_view import ModelView
-from bayrel._bridge.shapes import VariableShape, infer_shape
+from bayrel._bridge import graph
+from bayrel._bridge.distribution_spec import DistributionSpec
+from bayrel._bridge.expressions import SOLVER_AXES, Expressions, RefusedError, median_values
+from bayrel._bridge.long_vectors import LongNormal
+from bayrel._bridge.shapes import VariableShape
 from bayrel._dims import Dims, first_where
 from bayrel._distributions.base import describe_values
+from bayrel._distributions.marginals.chains import ChainMarginal, cholesky_or_nan
 from bayrel._distributions.marginals.closed_form import Marginal, NormalMarginal
 from bayrel._distributions.marginals.pymc_only import CholeskyMarginal
 from bayrel._errors import ModelError
-from bayrel._inputs.variables import Basic, Conditional, Correlated, Variable, is_random
+from bayrel._inputs.variables import Basic, Conditional, Constant, Correlated, Variable
+from bayrel._numerics.budgets import WORKING_ARRAY
 from bayrel._types import FloatArray, Mask, NumericArray
 
+# Chosen: from this length on, a vector is worth a matrix product for each member.
+_LONG_VECTOR = 25
 
-def basic_variable(name: str, spec: DistributionSpec, view: ModelView, known: Mapping[str, Variable]) -> Variable:
-    """`known` holds all the variables on which the spec depends."""
-    function = Expressions(f"The distribution of {name!r}", spec.expressions_and_size, view, known)
+
+def basic_variable(
+    name: str,
+    spec: DistributionSpec,
+    function: Expressions,
+    shape: VariableShape,
+    known: Mapping[str, Variable],
+    label: Callable[[tuple[int, ...]], Dims],
+) -> Variable:
+    """`function` computes the spec's expressions from the `known` variables. `label` names the variable's axes."""
     batch, parents = median_values(function.parents, known)
-    batch_axes = len(batch.dims)
-    results = function(*parents, batch_axes=batch_axes)
-    shape = infer_shape(name, spec, function, results, batch_axes, view)
-    arrays = shape.arrange(spec, results, batch_axes)
-    # A multivariate normal has one more axis. Its mean may be a single number for all of it.
-    last_axis = (max(map(len, arrays)),) if spec.multivariate else ()
-    elements = view.elements(name, shape.kept + last_axis)
+    random_parents = [parent for parent in function.parents if not isinstance(known[parent], Constant)]
+    if spec.family == "MvNormal" and not random_parents and math.prod(shape.kept) == 1:
+        long = _long_normal(function, parents, batch)
+        if long is not None:
+            length, make_marginal = long
+            elements = label((*shape.kept, length))
+            return Conditional(
+                make_marginal=make_marginal, parents=function.parents, elements=elements, text="MvNormal"
+            )
 
-    random_parents = [parent for parent in function.parents if is_random(known[parent])]
-    if random_parents:
-        _build(name, spec, shape, arrays, batch)  # at the medians, so that a refusal comes before the analysis
+    arrays = shape.arrange(spec, function(*parents, batch_axes=len(batch.dims)), len(batch.dims))
+    if not random_parents:
+        _check_parameters(name, spec, arrays, batch)
+    marginal, correlation = _build(name, spec, shape, arrays, batch)  # so that a refusal comes before the analysis
+    if isinstance(marginal, ChainMarginal):
+        elements = label((*shape.kept, marginal.length))
+    else:  # the mean of a multivariate normal may be a single number for all of it
+        elements = label((*shape.kept, max(map(len, arrays))) if spec.multivariate else shape.kept)
+    text = f"{spec.family} given {', '.join(random_parents)}" if random_parents else _describe(spec, arrays, batch)
+    if random_parents or isinstance(marginal, ChainMarginal):
         return Conditional(
             make_marginal=partial(_conditional_marginal, spec, function, shape),
             parents=function.parents,
             elements=elements,
-            text=f"{spec.family} given {', '.join(random_parents)}",
-            discrete=spec.discrete,
+            text=text,
+            discrete=spec.is_stepped,
         )
-    _check_parameters(name, spec, arrays, batch)
-    marginal, correlation = _build(name, spec, shape, arrays, batch)
     _check_quantiles(name, spec, marginal, batch)
-    text = _describe(spec, arrays, batch)
     return Basic(marginal=marginal, batch=batch, elements=elements, correlation=correlation, text=text)
+
+
+def _first_member(parents: Sequence[NumericArray], batch: Dims) -> list[NumericArray]:
+    """Values over a batch, at its first member."""
+    first: tuple[Any, ...] = (..., *(slice(1),) * len(batch.dims))
+    return [each[first] for each in parents]
+
+
+def _long_normal(function: Expressions, parents: Sequence[NumericArray], batch: Dims) -> tuple[int, LongNormal] | None:
+    """None if the covariance matrices of all members are few enough to be held at once."""
+    cov = function(*_first_member(parents, batch), batch_axes=len(batch.dims))[1]
+    length = math.isqrt(cov.size)
+    varies = {
+        name for name, each in zip(function.inputs, parents, strict=True) if each.size > math.prod(name.type.shape)
+    }
+    if (
+        not graph.reached([function.outputs[1]], varies)
+        or length < _LONG_VECTOR
+        or cov.size * batch.size < WORKING_ARRAY
+    ):
+        return None
+    return length, LongNormal(function, length)
 
 
 def _build(
     name: str, spec: DistributionSpec, shape: VariableShape, arrays: Sequence[FloatArray], batch: Dims
 ) -> tuple[Marginal, Correlated | None]:
     """The marginal, and any correlation among its elements."""
-    if not spec.multivariate:
+    if spec.family != "MvNormal":
         try:
             return spec.build(*arrays), None
         except RefusedError as error:
@@ -97,10 +139,13 @@ def _check_quantiles(name: str, spec: DistributionSpec, marginal: Marginal, batc
         return
     low = marginal.from_normal(np.array(-1.0))
     high = marginal.from_normal(np.array(1.0))
-    ordered = np.less_equal(low, high) if spec.has_point_masses else np.less(low, high)
+    ordered = np.less_equal(low, high) if spec.is_stepped or "Censored" in spec.family else np.less(low, high)
     if not np.all(ordered):
         where = _where(~ordered, batch)
-        raise ModelError(f"{name!r}: the parameters of its {spec.family} contradict each other{where}.")
+        raise ModelError(
+            f"{name!r}: the parameters of its {spec.family} contradict each other{where}. "
+            "Check its bounds and probabilities."
+        )
 
 
 def _where(bad: Mask, batch: Dims) -> str:
@@ -125,7 +170,7 @@ def _conditional_marginal(
 ) -> Marginal:
     """The marginal over (element, point, member). It is NaN at points where a parameter is not valid."""
     arrays = shape.arrange(spec, function(*parents), SOLVER_AXES)
-    if spec.multivariate:
+    if spec.family == "MvNormal":
         return _conditional_multivariate(arrays[0], arrays[1], shape.kept)
     flattened = []
     for parameter, array in zip(spec.parameters, arrays, strict=True):
@@ -140,7 +185,4 @@ def _conditional_multivariate(mu: FloatArray, cov: FloatArray, shape: tuple[int,
     batch = mu.shape[-SOLVER_AXES:]
     mean = np.moveaxis(np.broadcast_to(mu, (len(cov), *shape, *batch)), 0, len(shape))
     matrices = np.moveaxis(_block_diagonal(cov, shape), (0, 1), (-2, -1))
-    # NumPy's Cholesky raises for the whole stack if one matrix is not positive definite.
-    definite = np.linalg.eigvalsh(np.nan_to_num(matrices))[..., :1, None] > 0
-    factor = np.linalg.cholesky(np.where(definite, matrices, np.eye(matrices.shape[-1])))
-    return CholeskyMarginal(mean.reshape(-1, *batch), np.where(definite, factor, np.nan))
+    return CholeskyMarginal(mean.reshape(-1, *batch), cholesky_or_nan(matrices))

@@ -79,10 +79,10 @@ def is_constraint(potential: Tensor) -> bool:
 
 def _condition(term: Tensor) -> tuple[Tensor, bool] | None:
     """A condition, and the truth value that it must have for `term` not to be −∞."""
-    term = _bare(term, "Sum")
+    term = graph.unwrapped(term, "Sum")
     ruled_out = -np.inf
     if graph.operation(term) == "Log":
-        term, ruled_out = _bare(term.owner.inputs[0]), 0.0
+        term, ruled_out = graph.unwrapped(term.owner.inputs[0]), 0.0
         if term.dtype == "bool":
             return term, True
     if graph.operation(term) != "Switch":
@@ -95,7 +95,7 @@ def _condition(term: Tensor) -> tuple[Tensor, bool] | None:
 
 
 def _ranges(condition: Tensor, holds: bool, variable: Tensor, named: Collection[Tensor]) -> list[Range] | None:
-    condition = _bare(condition, "All" if holds else "Any")
+    condition = graph.unwrapped(condition, "All" if holds else "Any")
     operation = graph.operation(condition)
     operands = condition.owner.inputs if condition.owner else []
     if operation == "Invert":
@@ -113,13 +113,6 @@ def _ranges(condition: Tensor, holds: bool, variable: Tensor, named: Collection[
         if own is variable and other.ndim == variable.ndim and variable not in graph.reached([other], named):
             return [found]
     return None
-
-
-def _bare(tensor: Tensor, *also: str) -> Tensor:
-    """Without the operations around it that change no value, or that are named."""
-    while graph.operation(tensor) in ("ViewOp", "Identity", "Cast", *also):
-        tensor = tensor.owner.inputs[0]
-    return tensor
 
 
 def _number(value: float) -> Tensor:

@@ -16,23 +16,23 @@ import pytensor.tensor as pt
 from pytensor.graph import ancestors
 from pytensor.tensor.elemwise import Elemwise
 
-from bayrel._bridge import graph, pymc_compat
+from bayrel._bridge import bounds, graph, pymc_compat
 from bayrel._bridge.custom_dist import Elementwise, marginal_from_logcdf, monotone_marginal
+from bayrel._bridge.expressions import RefusedError
 from bayrel._bridge.families import BOUNDS, FAMILIES, REFUSED, Parameter
+from bayrel._bridge.from_logp import marginal_from_density, marginal_from_mass
 from bayrel._bridge.graph import Tensor
 from bayrel._bridge.model_view import ModelView
+from bayrel._distributions.marginals.atoms import SteppedMixtureMarginal, ZeroInflatedMarginal
+from bayrel._distributions.marginals.chains import AutoregressiveChain, StudentChain, WalkChain
 from bayrel._distributions.marginals.closed_form import Marginal, NormalMarginal
 from bayrel._distributions.marginals.composite import MixtureMarginal, TransformedMarginal, TruncatedMarginal
 from bayrel._distributions.marginals.pymc_only import PolygonMarginal
-from bayrel._errors import ModelError
 from bayrel._types import FloatArray
 
-_ALTERNATIVE = "Leave it out of var_names, or sample it and give the draws to br.from_draws."
-# Transforms that only help the sampler. Any other changes the distribution, as does any of an unbounded family.
-_HARMLESS_TRANSFORMS = {"log", "logodds", "interval", "circular"}
-_UNBOUNDED = {"Normal", "StudentT", "Gumbel", "Cauchy", "Laplace", "Logistic", "SkewNormal", "MvNormal"}
 # Chosen: how far a mixture's weights may sum from 1.
 _WEIGHT_TOLERANCE = 1e-4
+_SCALAR_REMEDY = "Write it with variables of one number each, such as pm.Gamma, and a Deterministic of those."
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class DistributionSpec:
         build: Takes one array for each parameter, with its core axes first, and gives the marginal.
         size: The shape that the model states, if any.
         discrete: Whether it takes integers only.
+        has_atoms: Whether some value has a probability of its own, so that g has no design point.
+        multivariate: Whether one value of it is a vector. `build` then gives a `ChainMarginal`.
     """
 
     family: str
@@ -54,80 +56,139 @@ class DistributionSpec:
     build: Callable[..., Marginal]
     size: Tensor | None = None
     discrete: bool = False
+    has_atoms: bool = False
+    multivariate: bool = False
 
     @property
     def expressions_and_size(self) -> list[Tensor]:
         return [*self.expressions] if self.size is None else [*self.expressions, self.size]
 
-    @property
-    def multivariate(self) -> bool:
-        return self.family == "MvNormal"
+    def with_expressions(self, expressions_and_size: Sequence[Tensor]) -> DistributionSpec:
+        expressions = tuple(expressions_and_size[: len(self.expressions)])
+        return replace(self, expressions=expressions, size=None if self.size is None else expressions_and_size[-1])
 
     @property
-    def has_point_masses(self) -> bool:
-        return self.discrete or "Censored" in self.family
-
-
-class RefusedError(ModelError):
-    """The reason why a distribution cannot be a basic variable."""
-
-    def about(self, name: str) -> RefusedError:
-        return RefusedError(f"{name!r} cannot be a basic variable: {self}")
+    def is_stepped(self) -> bool:
+        return self.discrete or self.has_atoms
 
 
 def read_distribution(name: str, view: ModelView) -> DistributionSpec:
     """That of a random variable of the model. An observed, censored variable stands for the uncensored quantity."""
     rv = view.random_variable(name)
-    family = _family_of(rv)
-    transform = view.model.rvs_to_transforms.get(rv)
     try:
-        if transform is not None and family in _UNBOUNDED:
+        uncensor = _family_of(rv) == "Censored" and name in view.observed
+        spec = _read_any(rv.owner.inputs[0] if uncensor else rv, view.names)
+        if view.tying_transform(name) or (spec.multivariate and view.imposed_ranges(name)):
             raise RefusedError(
-                f"its transform, {transform.name}, changes its distribution. Use pm.Truncated for bounds."
+                f"its {'transform' if view.tying_transform(name) else 'bound'} changes its distribution. "
+                "Give the draws of pm.sample, or write it as a chain of pm.Truncated variables."
             )
-        if family == "MvNormal":
-            parameters = (Parameter("mu", core_axes=1), Parameter("cov", core_axes=2))
-            return DistributionSpec(family, parameters, _expressions_of(rv), NormalMarginal, _size_of(rv))
-        uncensor = family == "Censored" and name in view.observed
-        spec = _read(rv.owner.inputs[0] if uncensor else rv, view.names)
-        if transform is not None and transform.name not in _HARMLESS_TRANSFORMS:
-            raise RefusedError(f"its transform, {transform.name}, changes its distribution. Leave it out of var_names.")
+        if view.imposed_ranges(name):
+            own = bounds.intersection(view.imposed_ranges(name))
+            spec = _bounded("Truncated", spec, own.lower, own.upper, TruncatedMarginal)
     except RefusedError as error:
         raise error.about(name) from None
-    expressions = tuple(graph.without_draws(each, view.names) for each in spec.expressions)
-    size = None if spec.size is None else graph.without_draws(spec.size, view.names)
-    return replace(spec, expressions=expressions, size=size)
+    return spec.with_expressions([graph.without_draws(each, view.names) for each in spec.expressions_and_size])
+
+
+def _read_any(rv: Tensor, named: Collection[Tensor]) -> DistributionSpec:
+    family = _family_of(rv)
+    if family in ("MvNormal", "MvStudentT"):
+        parameters = (Parameter("mu", core_axes=1), Parameter("cov", core_axes=2))
+        if family == "MvNormal":
+            return DistributionSpec(
+                family, parameters, _expressions_of(rv), NormalMarginal, _size_of(rv), multivariate=True
+            )
+        parameters_of_t = (Parameter("nu", positive=True), *parameters)
+        return DistributionSpec(
+            family, parameters_of_t, _expressions_of(rv), StudentChain.of, _size_of(rv), multivariate=True
+        )
+    if family == "RandomWalk":
+        start, step, steps = rv.owner.inputs[:3]
+        return _random_walk(_read(start, named), _read(step, named), steps, rv.ndim)
+    if family == "AutoRegressive":
+        rho, sigma, start, steps = rv.owner.inputs[:4]
+        return _autoregression(rho, sigma, _read(start, named), steps, rv.owner.op.constant_term)
+    return _read(rv, named)
 
 
 def _read(rv: Tensor, named: Collection[Tensor]) -> DistributionSpec:
-    """`named` are the model's own variables, where the search for inner distributions stops."""
+    """A distribution of one number. `named` are the model's own variables, where the search for inner ones stops."""
     op = rv.owner.op
     family = _family_of(rv)
     classes = {each.__name__ for each in type(op).__mro__}
-    if "CustomSymbolicDistRV" in classes and op.ndim_supp == 0:
+    if op.ndim_supp:
+        title = "a CustomDist" if family.startswith("CustomDist") else family
+        raise RefusedError(f"its distribution, {title}, ties several numbers together. {_SCALAR_REMEDY}")
+    if "CustomSymbolicDistRV" in classes:
         return _read_symbolic_custom(rv, named)
-    if "CustomDistRV" in classes and op.ndim_supp == 0:
-        return _read_logcdf(rv)
     if family == "Censored":
         base, lower, upper = rv.owner.inputs[:3]
         return _bounded(family, _read(base, named), lower, upper, _censored_marginal)
     if family == "Truncated":
         *base_inputs, lower, upper = rv.owner.inputs
-        base = op.base_rv_op.make_node(*base_inputs).default_output()
+        base = op.base_rv_op.make_node(*base_inputs).outputs[-1]
         return _bounded(family, _read(base, named), lower, upper, TruncatedMarginal)
-    if family == "Mixture" and op.ndim_supp == 0:
+    if family in ("Mixture", "_Hurdle"):
         weights, *components = _expressions_of(rv)
-        return _mixture(weights, [_require_continuous(_read(each, named), "mixed") for each in components])
+        return _mixture(weights, [_with_whole_steps(_read(each, named), "mixed") for each in components])
     if family == "Interpolated":
-        x, density, _ = (np.ravel(each.eval(mode="FAST_COMPILE")) for each in _expressions_of(rv))
+        x, density, _ = (np.ravel(graph.value_of(each)) for each in _expressions_of(rv))
         return DistributionSpec(family, (), (), partial(PolygonMarginal, x, density), _size_of(rv))
+    if family in REFUSED:
+        raise RefusedError(f"its distribution, {family}, {REFUSED[family]}")
     if family not in FAMILIES:
-        raise RefusedError(f"its distribution, {family}, {REFUSED.get(family, 'is not supported')}. {_ALTERNATIVE}")
+        return _read_functions(rv)
     known = FAMILIES[family]
     # The strict zip fails if a release of PyMC changes the number of parameters.
     expressions = tuple(each for _, each in zip(known.parameters, _expressions_of(rv), strict=True))
     title = known.title or family
     return DistributionSpec(title, tuple(known.parameters), expressions, known.build, _size_of(rv), known.discrete)
+
+
+def _random_walk(start: DistributionSpec, step: DistributionSpec, steps: Tensor, axes: int) -> DistributionSpec:
+    """The parameters of the steps have a first axis over time, along which they do not vary."""
+    count = len(start.parameters)
+
+    def build(length: FloatArray, *arrays: FloatArray) -> Marginal:
+        return WalkChain(int(length.flat[0]) + 1, start.build(*arrays[:count]), step.build(*arrays[count:]))
+
+    of_steps = [
+        each[0] if each.ndim == axes + parameter.core_axes else each
+        for each, parameter in zip(step.expressions, step.parameters, strict=True)
+    ]
+    parameters = (Parameter("steps"), *(replace(each, name="") for each in start.parameters), *step.parameters)
+    return DistributionSpec(
+        f"Random walk with {step.family} steps",
+        parameters,
+        (steps, *start.expressions, *of_steps),
+        build,
+        start.size if axes > 1 else None,
+        has_atoms=start.is_stepped or step.is_stepped,
+        multivariate=True,
+    )
+
+
+def _autoregression(
+    rho: Tensor, sigma: Tensor, start: DistributionSpec, steps: Tensor, constant: bool
+) -> DistributionSpec:
+    """The last axis of `start` runs over the first values, of which there are as many as lags."""
+
+    def build(rho: FloatArray, sigma: FloatArray, length: FloatArray, *arrays: FloatArray) -> Marginal:
+        lags = rho[1:] if constant else rho
+        first = tuple(start.build(*row) for row in _unstacked(arrays, len(lags)))
+        return AutoregressiveChain(int(length.flat[0]) + len(lags), first, rho[0] if constant else 0.0, lags, sigma)
+
+    stacked = [replace(each, name="", core_axes=each.core_axes + 1) for each in start.parameters]
+    parameters = (Parameter("rho", core_axes=1), Parameter("sigma", positive=True), Parameter("steps"), *stacked)
+    size = None if start.size is None else start.size[:-1]
+    expressions = (rho, sigma, steps, *start.expressions)
+    return DistributionSpec("AR", parameters, expressions, build, size, has_atoms=start.is_stepped, multivariate=True)
+
+
+def _unstacked(arrays: Sequence[FloatArray], count: int) -> list[list[FloatArray]]:
+    """The parameters of each of several distributions along a first axis. One that all share has length 1."""
+    return [[array[min(index, len(array) - 1)] for array in arrays] for index in range(count)]
 
 
 def _family_of(rv: Tensor) -> str:
@@ -143,42 +204,54 @@ def _size_of(rv: Tensor) -> Tensor | None:
     return size if isinstance(getattr(size, "type", None), pt.TensorType) else None
 
 
-def _require_continuous(spec: DistributionSpec, adjective: str) -> DistributionSpec:
-    if spec.discrete:
-        raise RefusedError(f"it is a {adjective} form of the discrete {spec.family}. {_ALTERNATIVE}")
+def _with_whole_steps(spec: DistributionSpec, adjective: str) -> DistributionSpec:
+    """A Categorical's score at a level is not that of its distribution function."""
+    if spec.family == "Categorical":
+        raise RefusedError(
+            f"it is a {adjective} Categorical. Write it as one Categorical, with the probabilities that result."
+        )
     return spec
 
 
 def _censored_marginal(base: Marginal, lower: FloatArray, upper: FloatArray) -> Marginal:
-    return TransformedMarginal(base, np.clip, None, (lower, upper))
+    marginal = TransformedMarginal(base, np.clip, None, (lower, upper))
+    marginal.discrete = base.discrete
+    return marginal
 
 
 def _bounded(
     title: str, base: DistributionSpec, lower: Tensor, upper: Tensor, apply_bounds: Callable[..., Marginal]
 ) -> DistributionSpec:
-    _require_continuous(base, title.lower())
+    _with_whole_steps(base, title.lower())
 
     def build(*arrays: FloatArray) -> Marginal:
         return apply_bounds(base.build(*arrays[:-2]), *arrays[-2:])
 
+    parameters = (*base.parameters, *BOUNDS)
     expressions = (*base.expressions, lower, upper)
-    return DistributionSpec(f"{title} {base.family}", (*base.parameters, *BOUNDS), expressions, build, base.size)
+    return replace(base, family=f"{title} {base.family}", parameters=parameters, expressions=expressions, build=build)
 
 
 def _mixture(weights: Tensor, components: Sequence[DistributionSpec]) -> DistributionSpec:
     """PyMC takes a list of components, or one stacked distribution whose last axis runs over them."""
     stacked = len(components) == 1
+    is_point = [each.family == "DiracDelta" for each in components]
+    is_zero_inflated = is_point == [True, False] and graph.number_in(components[0].expressions[0]) == 0
+    has_atoms = any(is_point) or any(each.is_stepped for each in components)
+    discrete = all(each.discrete for each in components[is_zero_inflated:])
 
     def build(w: FloatArray, *arrays: FloatArray) -> Marginal:
         if stacked:
-            # A parameter that all components share has length 1.
-            rows = [[array[min(index, len(array) - 1)] for array in arrays] for index in range(len(w))]
-            marginals = [components[0].build(*row) for row in rows]
+            marginals = [components[0].build(*row) for row in _unstacked(arrays, len(w))]
         else:
             remaining = iter(arrays)
             marginals = [each.build(*(next(remaining) for _ in each.parameters)) for each in components]
         total = w.sum(axis=0)
-        normalised = np.where(np.abs(total - 1) < _WEIGHT_TOLERANCE, w / total, np.nan)
+        normalised = np.where((np.abs(total - 1) < _WEIGHT_TOLERANCE) & (w >= 0), w / total, np.nan)
+        if is_zero_inflated:
+            return ZeroInflatedMarginal(marginals[1], normalised[1])
+        if has_atoms:
+            return SteppedMixtureMarginal(tuple(marginals), tuple(normalised), discrete)
         return MixtureMarginal(tuple(marginals), tuple(normalised))
 
     parameters = [Parameter("w", core_axes=1, constrained=True)]
@@ -186,11 +259,11 @@ def _mixture(weights: Tensor, components: Sequence[DistributionSpec]) -> Distrib
     for component in components:
         parameters += [replace(each, core_axes=each.core_axes + stacked) for each in component.parameters]
         expressions += component.expressions
-    size = components[0].size
+    size = components[-1].size
     if stacked and size is not None:
         size = size[:-1]
     title = f"Mixture of {', '.join(each.family for each in components)}"
-    return DistributionSpec(title, tuple(parameters), tuple(expressions), build, size)
+    return DistributionSpec(title, tuple(parameters), tuple(expressions), build, size, discrete, has_atoms)
 
 
 def _read_symbolic_custom(rv: Tensor, named: Collection[Tensor]) -> DistributionSpec:
@@ -205,8 +278,8 @@ def _read_symbolic_custom(rv: Tensor, named: Collection[Tensor]) -> Distribution
         (source,) = sources
         path = {each for each in ancestors([body], blockers=[source, *named]) if graph.reached([each], sources)}
         if all(each is source or isinstance(each.owner.op, Elemwise) for each in path):
-            return _transformed(body, source, path, _require_continuous(_read(source, named), "transformed"))
-    return _read_logcdf(rv)
+            return _transformed(body, source, path, _read(source, named))
+    return _read_functions(rv)
 
 
 def _transformed(body: Tensor, source: Tensor, path: set[Tensor], base: DistributionSpec) -> DistributionSpec:
@@ -222,24 +295,40 @@ def _transformed(body: Tensor, source: Tensor, path: set[Tensor], base: Distribu
             raise RefusedError(
                 f"its transform of {base.family} is not monotone. Make that one basic, and transform it in g."
             )
+        marginal.discrete = base.is_stepped
         return marginal
 
     parameters = base.parameters + (Parameter("", may_be_infinite=True),) * len(operands)
-    return DistributionSpec(f"transformed {base.family}", parameters, (*base.expressions, *operands), build, base.size)
+    return DistributionSpec(
+        f"transformed {base.family}",
+        parameters,
+        (*base.expressions, *operands),
+        build,
+        base.size,
+        has_atoms=base.is_stepped,
+    )
 
 
-def _read_logcdf(rv: Tensor) -> DistributionSpec:
+def _read_functions(rv: Tensor) -> DistributionSpec:
+    """A distribution known by its logcdf, or else by its logp alone."""
+    family = "CustomDist" if "Custom" in _family_of(rv) else _family_of(rv)
     expressions = _expressions_of(rv)
-    if not rv.dtype.startswith("float") or any(getattr(rv.owner.op, "ndims_params", None) or ()):
-        raise RefusedError(f"it is a CustomDist that is discrete or has vector parameters. {_ALTERNATIVE}")
-    logcdf = _compile_measure(pymc_compat.logcdf, rv)
-    if logcdf is None:
+    if any(getattr(rv.owner.op, "ndims_params", None) or ()):
+        raise RefusedError(f"its distribution, {family}, has vector parameters. Give it each element as a parameter.")
+    discrete = not rv.dtype.startswith("float")
+    logp = _compile_measure(pm.logp, rv)
+    logcdf = None if discrete else _compile_measure(pymc_compat.logcdf, rv)
+    if logcdf is not None:
+        build = partial(marginal_from_logcdf, logcdf, logp)
+    elif logp is not None:
+        build = partial(marginal_from_mass if discrete else marginal_from_density, logp)
+    else:
         raise RefusedError(
-            "it is a CustomDist without a logcdf, and no elementwise transform of one distribution. Give it logcdf=."
+            f"its distribution, {family}, has neither a logp nor a logcdf. Give it one. If it combines several "
+            "distributions, make each a variable of the model, and combine them in a Deterministic."
         )
     parameters = tuple(Parameter(f"parameter {index + 1}", constrained=True) for index in range(len(expressions)))
-    build = partial(marginal_from_logcdf, logcdf, _compile_measure(pm.logp, rv))
-    return DistributionSpec("CustomDist", parameters, expressions, build, _size_of(rv))
+    return DistributionSpec(family, parameters, expressions, build, _size_of(rv), discrete)
 
 
 def _compile_measure(measure: Callable[[Tensor, Tensor], Tensor], rv: Tensor) -> Elementwise | None:

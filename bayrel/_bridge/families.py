@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from bayrel._distributions.marginals import log_tails, pymc_only
+from bayrel._distributions.marginals.atoms import PointMarginal
 from bayrel._distributions.marginals.closed_form import (
     GEVMarginal,
     GumbelMarginal,
@@ -146,6 +147,28 @@ def _truncated_normal(mu: FloatArray, sigma: FloatArray, lower: FloatArray, uppe
     return TruncatedMarginal(NormalMarginal(mu, sigma), lower, upper)
 
 
+def _generalised_pareto(mu: FloatArray, sigma: FloatArray, xi: FloatArray) -> Marginal:
+    """X = μ + σ(exp(ξY) − 1)/ξ for a standard exponential Y."""
+
+    def backward(x: FloatArray, m: FloatArray, s: FloatArray, k: FloatArray) -> FloatArray:
+        excess = np.maximum(x - m, 0.0) / s
+        return np.where(k == 0, excess, np.log1p(np.maximum(k * excess, -1.0)) / k)
+
+    return TransformedMarginal(
+        WeibullMarginal(1.0, 1.0), lambda y, m, s, k: m + s * y * special.exprel(k * y), backward, (mu, sigma, xi)
+    )
+
+
+def _discrete_weibull(q: FloatArray, beta: FloatArray) -> Marginal:
+    """P(X ≥ x) = q^(x^β), so X is the whole part of a Weibull variable."""
+    base = WeibullMarginal(1 / beta, (-np.log(q)) ** (-1 / beta))
+    marginal = TransformedMarginal(
+        base, lambda y: np.floor(y).astype(np.int64), lambda x: np.maximum(np.floor(x) + 1, 0.0)
+    )
+    marginal.discrete = True
+    return marginal
+
+
 def _discrete(
     parameters: Sequence[Parameter], scipy_family: Any, to_scipy: Callable[..., tuple[FloatArray, ...]] | None = None
 ) -> Family:
@@ -164,11 +187,13 @@ FAMILIES = {
     ),
     "Beta": Family([_ALPHA, _BETA], BetaMarginal),
     "Cauchy": Family([Parameter("alpha"), _BETA], lambda alpha, beta: StudentMarginal(1.0, alpha, beta)),
+    "DiracDelta": Family([Parameter("c")], PointMarginal),
     "ExGaussian": Family([_MU, _SIGMA, _NU], _ex_gaussian),
     "Exponential": Family([Parameter("scale", positive=True)], lambda scale: WeibullMarginal(1.0, scale)),
     "Gamma": Family([_ALPHA, Parameter("scale", positive=True)], GammaMarginal),
     "Gumbel": Family([_MU, _BETA], GumbelMarginal),
     "GenExtreme": Family([_MU, _SIGMA, Parameter("xi")], GEVMarginal, "GEV"),
+    "GenPareto": Family([_MU, _SIGMA, Parameter("xi")], _generalised_pareto),
     "HalfCauchy": Family([_BETA], lambda beta: _half_student(1.0, beta)),
     "HalfNormal": Family([Parameter("loc"), _SIGMA], lambda _, sigma: pymc_only.HalfNormalMarginal(sigma)),
     "HalfStudentT": Family([_NU, _SIGMA], _half_student),
@@ -199,6 +224,7 @@ FAMILIES = {
         [Parameter("p", core_axes=1, constrained=True)], pymc_only.CategoricalMarginal, discrete=True
     ),
     "DiscreteUniform": _discrete([_LOWER, _UPPER], stats.randint, lambda lower, upper: (lower, upper + 1)),
+    "DiscreteWeibull": Family([Parameter("q", constrained=True), _BETA], _discrete_weibull, discrete=True),
     "Geometric": _discrete([Parameter("p", positive=True, constrained=True)], stats.geom),
     "HyperGeometric": _discrete(
         [Parameter("good"), Parameter("bad"), Parameter("n")],
@@ -211,10 +237,10 @@ FAMILIES = {
     "Poisson": _discrete([_MU], stats.poisson),
 }
 
-# The reasons complete the sentence "its distribution, X, …".
+# The reasons and remedies complete the sentence "its distribution, X, …".
+_IMPROPER = "is improper, so it has no quantiles. Give it a proper one, such as pm.Uniform."
 REFUSED = {
-    "Flat": "is improper, so it has no quantiles",
-    "HalfFlat": "is improper, so it has no quantiles",
-    "PolyaGamma": "has a distribution function known only as an alternating series, which cancels in the tails",
-    "MvStudentT": "has tail dependence, which a Nataf model cannot hold",
+    "Flat": _IMPROPER,
+    "HalfFlat": _IMPROPER,
+    "PolyaGamma": "is known only by a series that cancels in the tails. Use a pm.Gamma of the same mean and sd.",
 }

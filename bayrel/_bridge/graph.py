@@ -18,6 +18,7 @@ from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.exceptions import NotScalarConstantError
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayrel._bridge.array_operations import without_python_loops
 from bayrel._types import NumericArray
@@ -50,6 +51,64 @@ def number_in(tensor: Tensor) -> float | None:
         return None
 
 
+def unwrapped(tensor: Tensor, *also: str) -> Tensor:
+    """Without the operations around it that change no value, or that are named."""
+    while operation(tensor) in ("ViewOp", "Identity", "Cast", *also):
+        tensor = tensor.owner.inputs[0]
+    return tensor
+
+
+def ndim(tensor: Tensor) -> int:
+    """Also for the scalars with which PyTensor indexes."""
+    return getattr(tensor.type, "ndim", 0)
+
+
+def indices_of(tensor: Tensor) -> list[Tensor | slice] | None:
+    """For `x[...]`, an index or a slice for each axis of x. None for masks, several arrays, or any other operation."""
+    if operation(tensor) not in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"):
+        return None
+    table, *given = tensor.owner.inputs
+    template = getattr(tensor.owner.op, "idx_list", None)
+    indices: list[Any] = [
+        _as_slice(each) for each in (given if template is None else indices_from_subtensor(given, template))
+    ]
+    places = [place for place, each in enumerate(indices) if not isinstance(each, slice)]
+    if any(not getattr(indices[place].type, "dtype", "").startswith(("int", "uint")) for place in places):
+        return None
+    arrays = sum(ndim(indices[place]) > 0 for place in places)
+    if arrays > 1 or (arrays and places[-1] - places[0] >= len(places)):
+        return None
+    return indices + [slice(None)] * (table.ndim - len(indices))
+
+
+def _as_slice(index: Tensor | slice) -> Tensor | slice:
+    """PyTensor 2 holds the slices beside an array as variables."""
+    if isinstance(index, slice) or type(index.type).__name__ != "SliceType":
+        return index
+    if index.owner is None:
+        return index.data
+    return slice(*(each if hasattr(each.type, "dtype") else None for each in index.owner.inputs))
+
+
+def parameters_of(rv: Tensor, stops: Collection[Tensor]) -> list[Tensor]:
+    """The parameters and the size of a random variable, and those of the distributions that it is made of."""
+    found = []
+    for each in rv.owner.inputs:
+        if is_random(each) and each not in stops:
+            found += parameters_of(each, stops)
+        elif isinstance(each.type, pt.TensorType):
+            found.append(each)
+    return found
+
+
+def covariances(rvs: Sequence[Tensor], stops: Collection[Tensor]) -> list[Tensor]:
+    """The single matrices that the random variables take as a covariance, or whose Cholesky factor they use."""
+    parameters = [each for rv in rvs for each in parameters_of(rv, stops)]
+    found = [rv.owner.inputs[-1] for rv in rvs if operation(rv) in ("MvNormalRV", "MvStudentTRV")]
+    found += [each.owner.inputs[0] for each in ancestors(parameters, stops) if operation(each) == "Cholesky"]
+    return [each for each in found if all(each.type.broadcastable[:-2])]
+
+
 def reached(expressions: Iterable[Tensor], stops: Collection[Tensor]) -> list[Tensor]:
     """The `stops` on which the expressions depend directly."""
     return [each for each in ancestors(list(expressions), blockers=stops) if each in stops]
@@ -73,14 +132,21 @@ def stray_random(expressions: Iterable[Tensor], stops: Collection[Tensor]) -> li
 
 
 def substitute(
-    expressions: Sequence[Tensor], replacements: Mapping[Tensor, Tensor], *, whole: bool = False
+    expressions: Sequence[Tensor],
+    replacements: Mapping[Tensor, Tensor],
+    *,
+    whole: bool = False,
+    stops: Collection[Tensor] = (),
 ) -> list[Tensor]:
     """The expressions with only what depends on the replaced tensors rebuilt. Replacements may have other lengths.
 
-    `whole` rebuilds the rest too, as the frozen inner graph of an operation needs.
+    `whole` rebuilds the rest too, as the frozen inner graph of an operation needs. Nothing above the `stops` is
+    looked at.
     """
+    if not replacements and not whole:
+        return list(expressions)
     rebuilt = dict(replacements)
-    for node in io_toposort(list(replacements), list(expressions)):
+    for node in io_toposort([*replacements, *stops], list(expressions)):
         if whole or any(each in rebuilt for each in node.inputs):
             inputs = [rebuilt.get(each, each) for each in node.inputs]
             # An assertion about a shape is dropped, as it may no longer hold.
@@ -90,9 +156,16 @@ def substitute(
     return [rebuilt.get(each, each) for each in expressions]
 
 
-def placeholder(like: Tensor, shape: Sequence[int]) -> Tensor:
+def without_checks(expression: Tensor, stops: Collection[Tensor]) -> Tensor:
+    """A logp or a logcdf that does not raise at invalid parameters."""
+    while checks := [each for each in ancestors([expression], stops) if operation(each) == "CheckParameterValue"]:
+        (expression,) = substitute([expression], {each: each.owner.inputs[0] for each in checks}, stops=stops)
+    return expression
+
+
+def placeholder(like: Tensor, shape: Sequence[int], *, floats: bool = False) -> Tensor:
     """An input that stands for `like`, with a fixed shape, and floats in double precision."""
-    return pt.tensor(dtype="float64" if like.dtype.startswith("float") else like.dtype, shape=tuple(shape))
+    return pt.tensor(dtype="float64" if floats or like.dtype.startswith("float") else like.dtype, shape=tuple(shape))
 
 
 def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> BatchedFunction:
@@ -111,6 +184,8 @@ def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Batc
 
 def value_of(expression: Tensor) -> NumericArray:
     """Of an expression of constants and data."""
+    if isinstance(expression, pt.TensorConstant):
+        return np.asarray(expression.data)
     return compile_batched([expression], [])()[0][0]
 
 

@@ -1,19 +1,23 @@
 """The shape of a basic variable, and its parameters arranged to match it.
 
 A parameter's array has the axes (*core, *variable, *batch). Core axes belong to one value of the variable, as a
-mixture's weights do. An unobserved variable keeps its shape in the model. The first axis of an observed one runs over
-the observations: it takes the length of new data, and without any it is dropped, leaving one new observation.
+mixture's weights do.
+
+An axis along which new data run takes their length. Any other keeps the length that it has in the model, except the
+first of an observed variable, which runs over the observations: if those are alike it is dropped, leaving one new
+observation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayrel._bridge.distribution_spec import DistributionSpec, RefusedError
-from bayrel._bridge.expressions import Expressions
-from bayrel._bridge.model_view import ModelView
-from bayrel._errors import ModelError
+from bayrel._bridge import graph
+from bayrel._bridge.distribution_spec import DistributionSpec
+from bayrel._bridge.expressions import RefusedError
+from bayrel._bridge.graph import Tensor
+from bayrel._bridge.rule.axes import Trace
 from bayrel._types import FloatArray, NumericArray
 
 # Chosen to allow for rounding only.
@@ -22,15 +26,17 @@ _SAME_FOR_ALL = 1e-12
 
 @dataclass(frozen=True)
 class VariableShape:
-    """The axes of a variable, without the last one of a multivariate normal.
+    """The axes of a variable, without the last one of a multivariate distribution.
 
     Attributes:
         lengths: One for each axis that it has in the model.
         one_observation: Whether the first of those is dropped, as the variable stands for one new observation.
+        alike: The axes along which the parameters are the same throughout, so that their first entry serves for all.
     """
 
     lengths: tuple[int, ...]
-    one_observation: bool
+    one_observation: bool = False
+    alike: tuple[int, ...] = ()
 
     @property
     def kept(self) -> tuple[int, ...]:
@@ -38,83 +44,74 @@ class VariableShape:
 
     def arrange(self, spec: DistributionSpec, results: Sequence[NumericArray], batch_axes: int) -> list[FloatArray]:
         """The parameters, from the values of the spec's expressions."""
-        arrays = _core_first(spec, results, len(self.lengths), batch_axes)
-        if not self.one_observation:
-            return arrays
-        return [np.moveaxis(array, each.core_axes, 0)[0] for each, array in zip(spec.parameters, arrays, strict=True)]
+        arrays = []
+        for parameter, array in zip(
+            spec.parameters, core_first(spec, results, len(self.lengths), batch_axes), strict=True
+        ):
+            for axis in self.alike:
+                array = array.take([0], axis=parameter.core_axes + axis)
+            arrays.append(np.moveaxis(array, parameter.core_axes, 0)[0] if self.one_observation else array)
+        return arrays
 
 
-def infer_shape(
-    name: str,
-    spec: DistributionSpec,
-    function: Expressions,
-    results: Sequence[NumericArray],
-    batch_axes: int,
-    view: ModelView,
-) -> VariableShape:
-    """`function` computes the spec's expressions and size, and `results` are its values."""
-    axes = view.random_variable(name).ndim - spec.multivariate
-    if not axes:
-        return VariableShape((), one_observation=False)
-    arrays = _core_first(spec, results, axes, batch_axes)
-    shapes = [array.shape[each.core_axes :][:axes] for each, array in zip(spec.parameters, arrays, strict=True)]
-    varying = np.broadcast_shapes((1,) * axes, *shapes)
-    lengths = varying
-    if spec.size is not None and len(results[-1]) == axes:
-        stated = results[-1].reshape(axes, -1)[:, 0]
-        lengths = tuple(own if own > 1 else int(given) for own, given in zip(varying, stated, strict=True))
-    if name not in view.observed:
-        return VariableShape(lengths, one_observation=function.has_new_observation and lengths[0] == 1)
-
-    predictors = view.data_along_observations(name, function.parents)
-    changed = [each for each in predictors if each in view.new_data]
-    if not changed:
-        _check_same_for_all_observations(name, spec, arrays, predictors)
-        return VariableShape(lengths, one_observation=True)
-    length = _new_length(name, spec, changed[0], predictors, varying[0], view)
-    return VariableShape((length, *lengths[1:]), one_observation=view.is_one_observation(changed[0]))
-
-
-def _core_first(
-    spec: DistributionSpec, results: Sequence[NumericArray], axes: int, batch_axes: int
-) -> list[FloatArray]:
+def core_first(spec: DistributionSpec, results: Sequence[NumericArray], axes: int, batch_axes: int) -> list[FloatArray]:
     """PyTensor puts the core axes after the variable's, and omits leading axes of length 1."""
     arrays = []
     for parameter, result in zip(spec.parameters, results, strict=False):  # the size may follow the parameters
         core = parameter.core_axes
         omitted = axes + core + batch_axes - result.ndim
-        padded = result.astype(float).reshape((1,) * omitted + result.shape)
+        padded = result.astype(float, copy=False).reshape((1,) * omitted + result.shape)
         arrays.append(np.moveaxis(padded, range(axes, axes + core), range(core)))
     return arrays
 
 
-def _new_length(
-    name: str, spec: DistributionSpec, changed: str, predictors: Sequence[str], parameter_length: int, view: ModelView
-) -> int:
-    """The number of new observations, which all predictors must share with the `changed` one."""
-    length = len(view.data_value(changed))
-    used = view.parents(spec.expressions)
-    lacking = [each for each in predictors if each in used and len(view.data_value(each)) != length]
-    if lacking or parameter_length not in (1, length):
-        raise ModelError(
-            f"data= gives {length} new values of {changed!r}, but {name!r} also depends on "
-            f"{', '.join(lacking) or 'arrays'} of another length. Make each a pm.Data, and give it in data= too."
-        )
-    return length
+def axes_along(
+    spec: DistributionSpec,
+    axes: int,
+    roots: Mapping[Tensor, Collection[int]],
+    stops: Collection[Tensor],
+    *,
+    row_for_row: bool = False,
+) -> set[int]:
+    """The axes of a variable along which its parameters follow some axes of the `roots`."""
+    trace = Trace(spec.expressions, roots, stops)
+    found = set()
+    for parameter, expression in zip(spec.parameters, spec.expressions, strict=True):
+        omitted = axes + parameter.core_axes - expression.ndim
+        found |= {omitted + axis for axis in trace.along(expression, row_for_row=row_for_row)}
+    return {axis for axis in found if axis < axes}
 
 
-def _check_same_for_all_observations(
-    name: str, spec: DistributionSpec, arrays: Sequence[FloatArray], predictors: Sequence[str]
-) -> None:
-    for parameter, array in zip(spec.parameters, arrays, strict=True):
-        first = array.take([0], axis=parameter.core_axes)
-        if np.allclose(array, first, rtol=_SAME_FOR_ALL, atol=0, equal_nan=True):
-            continue
-        example = "data=, after declaring the predictors with pm.Data"
-        if predictors:
-            example = f"data={{{predictors[0]!r}: [...]}}"
+def axes_sized_by(spec: DistributionSpec, axes: int, roots: Collection[Tensor], stops: Collection[Tensor]) -> set[int]:
+    """The axes whose stated length is computed from the `roots`, as with `shape=x.shape`."""
+    if spec.size is None:
+        return set()
+    size = graph.unwrapped(spec.size)
+    entries = size.owner.inputs if graph.operation(size) == "MakeVector" else [size] * axes
+    return {axis for axis, each in enumerate(entries) if set(graph.reached([each], stops)).intersection(roots)}
+
+
+def lengths_of(
+    spec: DistributionSpec, arrays: Sequence[FloatArray], size: NumericArray | None, axes: int, new: Collection[int]
+) -> tuple[int, ...]:
+    """The parameters' own length on the `new` axes, and wherever they vary. Elsewhere the stated one."""
+    shapes = [array.shape[each.core_axes :][:axes] for each, array in zip(spec.parameters, arrays, strict=True)]
+    try:
+        varying = np.broadcast_shapes((1,) * axes, *shapes)
+    except ValueError:
         raise RefusedError(
-            f"The {parameter.name} of {name!r} differs between its observations, so one new instance is not defined. "
-            f"Say where to predict with {example}. Or add an unobserved variable for the quantity that you need, "
-            "and list the basic variables in var_names=."
-        )
+            "its parameters differ in length. Give data= for every pm.Data that runs over the observations."
+        ) from None
+    if size is None or len(size) != axes or not axes:
+        return varying
+    stated = size.reshape(axes, -1)[:, 0]
+    return tuple(own if own > 1 or axis in new else int(stated[axis]) for axis, own in enumerate(varying))
+
+
+def differing_along(spec: DistributionSpec, arrays: Sequence[FloatArray], axis: int) -> str | None:
+    """The name of a parameter that is not the same all along an axis of the variable."""
+    for parameter, array in zip(spec.parameters, arrays, strict=True):
+        first = array.take([0], axis=parameter.core_axes + axis)
+        if not np.allclose(array, first, rtol=_SAME_FOR_ALL, atol=0, equal_nan=True):
+            return parameter.name or "distribution"
+    return None

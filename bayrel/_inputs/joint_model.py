@@ -45,6 +45,10 @@ class Source(Protocol):
     def offered(self) -> Sequence[str]:
         """The parameters and whatever else it can compute."""
 
+    @property
+    def aliases(self) -> Sequence[str]:
+        """Those of the offered names that are only second names of others."""
+
     def provide(self, name: str, joint: JointModel) -> JointModel:
         """`joint` with one of the offered names added."""
 

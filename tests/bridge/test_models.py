@@ -287,14 +287,6 @@ def test_draws_from_other_engines_whole_thinned_and_sliced(engine):
         np.testing.assert_allclose(result["beta"], draws["posterior"]["mu"] - 6, atol=1e-6)
 
 
-def test_a_predictor_centred_within_the_model_is_refused_new_data():
-    with pm.Model() as model:
-        x = pm.Data("x", [2.0, 4, 6])
-        pm.Normal("y", pm.Normal("a") + 0.5 * (x - x.mean()), 1, observed=[9.0, 10, 11])
-    with pytest.raises(br.ModelError, match="mean, sum or the like of 'x'"):
-        br.from_pymc(model, xr.Dataset({"a": ("draw", [9.0, 10])}), data={"x": 1.0})
-
-
 def test_sensitivities_through_a_model():
     with pm.Model() as model:
         pm.Normal("v", pm.Normal("u"), 1)

@@ -38,6 +38,8 @@ class ModelCalibration:
         fitted: Those of them whose marginals were fitted to the draws.
         correlation: As the user stated it.
         assemble: Builds the joint model over other draws, which hold the same variables.
+        informed: Variables that the density must hold although no observation depends on them, as bounded ones.
+        interventions: The variables that `pm.do` has replaced since, and on which observations depend.
     """
 
     model: Any
@@ -48,6 +50,8 @@ class ModelCalibration:
     fitted: Sequence[str]
     correlation: Any
     assemble: Callable[[xr.Dataset], JointModel]
+    informed: Sequence[str] = ()
+    interventions: Sequence[str] = ()
     _densities: dict[tuple[str, ...], LogDensity | NoDensityError] = field(default_factory=dict)
 
     def density(self, names: Collection[str]) -> LogDensity:
@@ -87,7 +91,7 @@ class ModelCalibration:
                 raise NoDensityError(f"{name!r} is in the draws but not in the model. Make it a pm.Deterministic.")
         wanted = self._free_among(model[name] for name in used if name in model.named_vars) - set(self.basics)
         if self.is_posterior:
-            wanted |= self._free_among([*model.observed_RVs, *model.potentials])
+            wanted |= self._free_among([*model.observed_RVs, *model.potentials, *map(model.__getitem__, self.informed)])
         # A variable that is drawn anew needs no density, unless a parameter depends on it.
         wanted = self._free_among(model[name] for name in wanted)
         return tuple(rv.name for rv in model.free_RVs if rv.name in wanted)
@@ -98,6 +102,11 @@ class ModelCalibration:
         return {each.name for each in ancestors(list(tensors)) if each in free}
 
     def _checked_density(self, names: tuple[str, ...]) -> LogDensity:
+        for name in self.interventions:
+            raise NoDensityError(
+                f"pm.do has replaced {name!r}, so this is not the model that was sampled. "
+                "Give that one, with an unobserved variable for the case that you need."
+            )
         if not names:
             raise NoDensityError("no parameter of the model varies in these inputs. Define what varies in the model.")
         for name in names:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._distributions.marginals.base import Marginal
+from bayrel._distributions.marginals.composite import MixtureMarginal
 from bayrel._numerics import normal
 from bayrel._types import FloatArray, FloatLike, IndexArray, NumericArray
 
@@ -99,3 +100,31 @@ class ZeroInflatedMarginal(Marginal):
 
     def table_ends(self) -> tuple[FloatLike, FloatLike]:
         return -np.inf, self.base.table_ends()[1]  # zero is no extrapolation
+
+
+@dataclass
+class PointMarginal(Marginal):
+    """Always `value`. It has no step at which g could change, so it does not count as discrete."""
+
+    value: FloatLike
+
+    def from_normal(self, z: FloatArray) -> FloatArray:
+        return self.value + 0 * np.sign(z)
+
+    def to_normal(self, x: FloatArray) -> FloatArray:
+        return np.where(x < self.value, -np.inf, np.inf)
+
+
+@dataclass
+class SteppedMixtureMarginal(MixtureMarginal):
+    """A mixture with atoms, on which the search for a quantile ends within rounding. `whole` if all are integers."""
+
+    whole: bool = False
+
+    discrete = True
+
+    def from_normal(self, z: FloatArray) -> NumericArray:
+        x = super().from_normal(z)
+        if not self.whole:
+            return x
+        return np.round(x).astype(np.int64) if np.isfinite(x).all() else np.round(x)
