@@ -112,7 +112,8 @@ class Polyhedron:
         for variable in range(self.rank):
             planes = np.flatnonzero(np.any(bounded == variable, axis=0))
             coefficient = np.where(bounded[:, planes] == variable, rows[:, planes, variable], 0.0)[..., None]
-            bound = (beta[:, planes, None] - rows[:, planes, :variable] @ y[:, :variable]) / coefficient
+            earlier = rows[:, planes, :variable] @ y[:, :variable] if variable else 0.0
+            bound = (beta[:, planes, None] - earlier) / coefficient
             y[:, variable], log_ratio = _draw_within(bound, coefficient, tilt[:, variable, None], uniform[variable])
             log_weight += log_ratio
         return y, np.exp(log_weight)
@@ -263,6 +264,7 @@ def _draw_within(
     y = mean - sign * special.ndtri(np.clip(beyond_far_end + share * mass, _LEAST_P, _GREATEST_P))
     log_ratio = np.log(mass) + mean * (0.5 * mean - y)
 
+    start, width, near_end, sign, _ = np.broadcast_arrays(start, width, near_end, sign, y)
     far = start >= _EXPONENTIAL_TAIL
     if far.any():
         rate = start[far]

@@ -16,7 +16,7 @@ from bayrel._types import FloatArray, IndexArray
 
 # Tuned: the number of replicates, and the points of each in successive rounds.
 _REPLICATES = 4
-_POINTS = (8, 32, 128, 512, 2048, 16384)
+_POINTS = (2, 8, 32, 128, 512, 2048, 16384)
 # Tuned on the systems benchmark: the least number of points is this over the precision.
 _LEAST_POINTS_BY_PRECISION = 0.7
 _NUMBERS_AT_ONCE = 6 * CACHE_SIZED
@@ -60,21 +60,16 @@ def integrate(
     mean = np.zeros((0, 0))
     error = np.zeros(len(precision))
     for count in _POINTS:
-        uniform = _shifted_nets(dimension, count, seed)
-        points = uniform.shape[1]
+        points = count * _REPLICATES
         # A few replicates can agree by chance, and all miss a part of the cube that is smaller than 1/points.
         enough = (points * precision[going] >= _LEAST_POINTS_BY_PRECISION) | (count == _POINTS[-1])
         now = going[enough]
         if not len(now):
             continue
-        step = max(1, _NUMBERS_AT_ONCE // (numbers_a_point * points))
-        means = np.concatenate([f(now[start : start + step], uniform) for start in range(0, len(now), step)])
+        own_mean, error[now] = one_round(f, now, shifted_nets(dimension, points, seed), numbers_a_point)
         if not mean.size:
-            mean = np.empty((len(precision), means.shape[1]))
-        mean[now] = means.mean(axis=2)
-
-        # Dividing first keeps the squares of tiny probabilities from underflowing. A mean of 0 gives NaN.
-        error[now] = (means[:, 0] / mean[now, :1]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES)
+            mean = np.empty((len(precision), own_mean.shape[1]))
+        mean[now] = own_mean
         going = np.union1d(going[~enough], now[~(error[now] <= precision[now])])
         if not len(going):
             break
@@ -83,8 +78,20 @@ def integrate(
     return Integral(mean, unmet_error)
 
 
-def _shifted_nets(dimension: int, count: int, seed: int) -> FloatArray:
-    """Independent random digital shifts of one scrambled net, side by side."""
+def one_round(
+    f: Callable[[IndexArray, FloatArray], FloatArray], members: IndexArray, uniform: FloatArray, numbers_a_point: int
+) -> tuple[FloatArray, FloatArray]:
+    """The means at these points, and the first one's standard error as a share of it. A mean of 0 gives NaN."""
+    step = max(1, _NUMBERS_AT_ONCE // (numbers_a_point * uniform.shape[1]))
+    means = np.concatenate([f(members[start : start + step], uniform) for start in range(0, len(members), step)])
+    mean = means.mean(axis=2)
+    # Dividing first keeps the squares of tiny probabilities from underflowing.
+    return mean, (means[:, 0] / mean[:, :1]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES)
+
+
+def shifted_nets(dimension: int, points: int, seed: int) -> FloatArray:
+    """Independent random digital shifts of one scrambled net, side by side. `points` is a power of 2."""
+    count = points // _REPLICATES
     shifts = np.random.default_rng(seed).integers(0, 2**_BITS, (dimension, _REPLICATES, 1))
     return ((_net(dimension, count)[:, None] ^ shifts).reshape(dimension, -1) + 0.5) / 2**_BITS
 

@@ -24,7 +24,7 @@ from bayrel._solvers.second_order.formulas import second_order_index
 from bayrel._solvers.status import Status
 from bayrel._solvers.systems.parallel import joint_curvatures, joint_point
 from bayrel._solvers.systems.planes import JointPoint, Planes
-from bayrel._solvers.systems.series import Union, precision_for, union_of
+from bayrel._solvers.systems.series import Union, precision_for, union_of_cut_sets
 from bayrel._types import FloatArray, IndexArray
 
 # Tuned: a cut set this much further out than the nearest cannot matter, so its search need not have converged.
@@ -100,7 +100,12 @@ class LinearisedSystem:
         return np.where(exists, beta, np.nan), np.where(exists, alpha, np.nan)
 
     def union(self) -> Union:
-        return union_of([each.point.planes for each in self.cut_sets], self.precision)
+        return self._union_of([each.point for each in self.cut_sets])
+
+    def _union_of(self, points: list[JointPoint]) -> Union:
+        modes = sorted({mode for each in self.cut_sets for mode in each.modes})
+        numbers = [[modes.index(mode) for mode in each.modes] for each in self.cut_sets]
+        return union_of_cut_sets(points, numbers, self.precision)
 
     def status_given(self, union: Union) -> IndexArray:
         """The status once the integral is known. Planes that only touch have a design point, but enclose nothing."""
@@ -125,8 +130,8 @@ class LinearisedSystem:
             matters = np.isfinite(planes.beta) & np.isfinite(cut_set.point.beta)
             undefined = np.any(matters & np.isnan(shift), axis=0)
             status[undefined & (status == Status.OK)] = Status.FORMULA_UNDEFINED
-            moved.append(Planes(planes.alpha, planes.beta + np.nan_to_num(shift)))
-        return union_of(moved, self.precision), status
+            moved.append(JointPoint.of(Planes(planes.alpha, planes.beta + np.nan_to_num(shift))))
+        return self._union_of(moved), status
 
     def _shift_by_curvature(self, problem: BoundProblem, cut_set: CutSet, formula: str) -> FloatArray:
         """Shaped (plane, member). A cut set moves as a whole, unless the origin lies in it and each plane alone."""

@@ -30,6 +30,19 @@ _ENTRIES_A_UNIT = 256
 _TAIL = special.ndtr(-np.arange(_LEAST_T, FARTHEST, 1 / _ENTRIES_A_UNIT))
 
 
+def in_table_units(crossing: FloatArray) -> FloatArray:
+    """From the coefficients of t = crossing·(u, 1), those of its entry in the table."""
+    entries = crossing * _ENTRIES_A_UNIT
+    entries[..., -1] += 0.5 - _LEAST_T * _ENTRIES_A_UNIT
+    return entries.astype(np.float32)
+
+
+def tail_at(entry: FloatArray) -> FloatArray:
+    """Φ(−t), for t in the units of the table."""
+    tail: FloatArray = _TAIL.take(entry.astype(np.intp), mode="clip")
+    return tail
+
+
 @dataclass(frozen=True)
 class Lines:
     """Where the line through a point u crosses each plane: at the entry `crossing`·(u, 1) of the table of Φ(−t).
@@ -58,9 +71,7 @@ class Lines:
 
         across = normals - slope[..., None] * direction[:, None]
         crossing = np.concatenate([-across, beta[..., None]], axis=2)
-        crossing *= _ENTRIES_A_UNIT / np.maximum(slope, _LEAST_SLOPE * 1e-2)[..., None]
-        crossing[..., -1] += 0.5 - _LEAST_T * _ENTRIES_A_UNIT
-        return cls(crossing.astype(np.float32), len(events))
+        return cls(in_table_units(crossing / np.maximum(slope, _LEAST_SLOPE * 1e-2)[..., None]), len(events))
 
     def given_event(
         self, k: int, region: Polyhedron, members: IndexArray, precision: FloatArray, *, pairs: bool
@@ -96,5 +107,4 @@ class Lines:
         u = np.ones((len(members), len(free) + 1, free.shape[1]), dtype=np.float32)
         u[:, :-1] = free + basis.swapaxes(1, 2) @ (y.astype(np.float32) - basis @ free)
         entry = (self.crossing[members] @ u).reshape(len(members), -1, self.events, free.shape[1]).max(axis=1)
-        masses: FloatArray = _TAIL.take(entry.astype(np.intp), mode="clip")
-        return masses
+        return tail_at(entry)

@@ -5,6 +5,7 @@
 2. Elsewhere, integrate how much the events overlap, as `overlaps.py` describes. The events share one budget for the
    error of the union, so that each of many needs only a few points.
 3. Where a union of half-spaces is likely, integrate the safe set instead.
+4. A large batch of a system with many cut sets takes pf from `whole_event.py`, and only its bounds from the above.
 
 Below `union_of`, the member axis is first: `normals` is (member, plane, coordinate) and `beta` (member, plane).
 """
@@ -16,26 +17,31 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.multinormal import FARTHEST, Polyhedron, Probability, clip_to_finite
 from bayrel._numerics.normal import both_exceed
 from bayrel._solvers.systems.overlaps import Lines
-from bayrel._solvers.systems.planes import Planes
+from bayrel._solvers.systems.planes import JointPoint, Planes
+from bayrel._solvers.systems.whole_event import whole_event_probability
 from bayrel._types import FloatArray, IndexArray
 
 # Chosen: the standard error aimed at, as a share of pf. A batch of at least `_LARGE_BATCH` gets the coarser one.
 PRECISION = 0.001
-_BATCH_PRECISION = 0.006
+_BATCH_PRECISION = 0.007
 _LARGE_BATCH = 200
 # Chosen: the precision of an event's own probability is no worse than this many times that of the union.
 _ROUGHEST_EVENT = 4.0
 # Chosen, as a multiple of the precision: the total share of the events whose overlaps are ignored.
 _NEGLIGIBLE = 0.2
+# Tuned: from this many cut sets, a large batch integrates the whole event. Their bounds then get this precision.
+_MANY_CUT_SETS = 10
+_PRECISION_OF_BOUNDS = 0.05
 # Above this bound on pf, it is the safe set whose probability has to be accurate.
 _LIKELY = 0.5
 
 
-@dataclass(frozen=True)
-class Union:
+@dataclass
+class Union(MemberArrays):
     """The probability of a union.
 
     Attributes:
@@ -56,6 +62,25 @@ class Union:
 def precision_for(batch_size: int) -> float:
     """Over many draws the spread of pf dwarfs the error of each, and the time is what counts."""
     return _BATCH_PRECISION if batch_size >= _LARGE_BATCH else PRECISION
+
+
+def union_of_cut_sets(points: Sequence[JointPoint], components: Sequence[Sequence[int]], precision: float) -> Union:
+    """As `union_of`, for cut sets whose planes belong to the components with these numbers."""
+    events = [point.planes for point in points]
+    is_redundant = len(events) >= max(_MANY_CUT_SETS, 2 + max(map(max, components)))
+    if not (is_redundant and precision >= _BATCH_PRECISION):
+        return union_of(events, precision)
+    pf = whole_event_probability(points, components, precision)
+    unsuited = np.flatnonzero(np.isnan(pf))
+    if len(unsuited) == len(pf):
+        return union_of(events, precision)
+
+    rough = union_of(events, _PRECISION_OF_BOUNDS)
+    union = Union(-special.ndtri(pf), rough.event_pf, np.minimum(rough.lower, pf), np.maximum(rough.upper, pf), 0 * pf)
+    if len(unsuited):
+        own_events = [Planes(each.alpha[..., unsuited], each.beta[:, unsuited]) for each in events]
+        union.put(unsuited, union_of(own_events, precision))
+    return union
 
 
 def union_of(events: Sequence[Planes], precision: float = PRECISION) -> Union:
