@@ -42,6 +42,7 @@ from ._methods.conversions import beta_for_period as beta_for_period, beta_to_pf
 from ._methods.design_points import design_points as design_points
 from ._methods.form import form as form
 from ._methods.fosm import fosm as fosm
+from ._methods.lifetime.lifetime import lifetime as lifetime
 from ._methods.reliability import reliability as reliability
 from ._methods.response_surface import response_surface as response_surface
 from ._methods.sampling import (

@@ -1,4 +1,7 @@
-"""A fatigue crack that grows by Paris's law, before and after inspections. After Straub (2011); the readings are made up."""
+"""A fatigue crack that grows by Paris's law, before and after inspections.
+
+The problem is after Straub (2011), and the readings are made up.
+"""
 
 import numpy as np
 import xarray as xr

@@ -24,7 +24,7 @@ from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.memory import within_memory
 from bayrel._progress import Bar, ignore, progress
-from bayrel._types import FloatArray
+from bayrel._types import FloatArray, IndexArray
 
 Solved = TypeVar("Solved", bound=MemberArrays)
 
@@ -124,6 +124,7 @@ class Analysis:
         multistart: bool = False,
         spread: bool = False,
         rng: np.random.Generator | None = None,
+        together: IndexArray | None = None,
     ) -> Solved:
         """`solve` applied to one block of members after another, with the results joined.
 
@@ -131,12 +132,14 @@ class Analysis:
         `multistart` says that it searches from many starts, which take memory of their own.
         With `spread`, a copy of `solve` may run on g's executor. It must then change nothing outside itself, know its
         members only through its argument, and draw from no other generator than `rng`.
+        The rows of `together` are members that stay in one block, in that order, and count as one in these sizes.
         """
         size, n = self.batch.size, self.transform.dimension
         numbers_a_member = numbers_a_member or n**2
         block_size = max(1, min(most_members, BLOCK_OF_MEMBERS // numbers_a_member))
         solver = BlockSolver(solve, rng)
-        blocks = solver.blocks(np.array_split(np.arange(size), math.ceil(size / block_size)))
+        rows = np.arange(size) if together is None else together
+        blocks = solver.blocks([each.ravel() for each in np.array_split(rows, math.ceil(len(rows) / block_size))])
         executor = self._executor_for_blocks() if spread and len(blocks) >= FEWEST_BLOCKS else None
 
         what = f"This method, with {n:,} variables and a batch of {size:,},"
@@ -154,7 +157,7 @@ class Analysis:
 
     def _solve_block(self, solver: BlockSolver, block: Block, bar: Bar) -> Any:
         bar.begin(len(block.members), self._usual_calls)
-        whole = len(block.members) == self.batch.size
+        whole = np.array_equal(block.members, self.problem.members)
         solved = solver(self.problem if whole else self.problem.take(block.members), block.stream)
         for evaluator in self.evaluators:
             evaluator.check_at_surface()

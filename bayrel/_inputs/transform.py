@@ -12,7 +12,7 @@ of length 1 for as long as nothing varies along it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,6 +130,16 @@ class Transform:
         """Every variable at the scores z, shaped (element or 1, point or 1, member or 1)."""
         return self._evaluate(lambda name, marginal: marginal.from_normal(z[self.rows[name]]))
 
+    def renewed(
+        self, known: Mapping[str, NumericArray], names: Collection[str], rows: IndexArray, u: FloatArray
+    ) -> dict[str, NumericArray]:
+        """The `known` values, and the named variables anew. u holds their `rows`, which no other is correlated with."""
+        z: FloatArray = np.zeros((self.dimension, *u.shape[1:]))
+        z[rows] = u
+        if self.copula is not None and np.isin(rows, self.copula.rows).any():
+            z = self.correlate(z)
+        return self._evaluate(lambda name, marginal: marginal.from_normal(z[self.rows[name]]), known, names)
+
     def stacked(self, z: FloatArray) -> FloatArray:
         """The random variables at z, in one array of its shape."""
         x = self.restrict_unused().physical(z)
@@ -169,10 +179,17 @@ class Transform:
         self._evaluate(record)
         return np.concatenate(parts)
 
-    def _evaluate(self, value_of: Callable[[str, Marginal], NumericArray]) -> dict[str, NumericArray]:
-        """Every variable in turn. `value_of(name, marginal)` gives the random ones."""
-        values: dict[str, NumericArray] = {}
+    def _evaluate(
+        self,
+        value_of: Callable[[str, Marginal], NumericArray],
+        known: Mapping[str, NumericArray] | None = None,
+        only: Collection[str] | None = None,
+    ) -> dict[str, NumericArray]:
+        """Every variable in turn, or `only` some from `known` others. `value_of(name, marginal)` gives random ones."""
+        values = dict(known or {})
         for name, variable in self.variables.items():
+            if only is not None and name not in only:
+                continue
             if isinstance(variable, Basic):
                 values[name] = value_of(name, variable.marginal)
             elif isinstance(variable, Constant):

@@ -1,6 +1,7 @@
 """The analysis that chooses its method and checks itself, with conditioning on data."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayrel._analysis.survival import SurvivalEvent
 from bayrel._analysis.updating.likelihood import Updating
 from bayrel._analysis.updating.observations import Observations
 from bayrel._errors import with_one_warning
-from bayrel._inputs.inputs import Inputs, inputs_of
+from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
 from bayrel._methods.system import numbers_a_member
 from bayrel._solvers.design_point.batch import find_design_points
@@ -31,9 +32,9 @@ from bayrel._types import FloatArray, Seed
 _JOINT_SHARE = 0.9
 _SURVIVAL_SHARE = 0.4
 # In the posterior's tail the errors of thousands of points average out, so each may be this rough.
-_TAIL_CV = 0.15
+TAIL_CV = 0.15
 # Chosen: a point that needs more calls than this for so rough an estimate is too safe to carry the predictive pf.
-_TAIL_CALLS = 100_000
+TAIL_CALLS = 100_000
 
 
 @with_one_warning
@@ -83,17 +84,11 @@ def reliability(
         2.8
     """
     options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
-    observations = Observations(survived, log_likelihood)
-    analysis = observations.analysis(g, inputs)
-    observations = observations.with_true_posterior(analysis)
-    if observations.posterior is not None:
-        fitted = analysis.joint
-        analysis = observations.analysis(g, inputs_of(fitted))
-        analysis.stated_joint = fitted
+    observations, analysis = Observations(survived, log_likelihood).start(g, inputs)
     result = _solve(analysis, observations, options, progressbar)
 
     def again(other: Inputs) -> xr.Dataset:
-        rough = SamplingOptions.of(max(target_cv, _TAIL_CV), min(max_calls, _TAIL_CALLS), nan, options.rng)
+        rough = SamplingOptions.of(max(target_cv, TAIL_CV), min(max_calls, TAIL_CALLS), nan, options.rng)
         return _solve(observations.analysis(g, other), observations, rough, progressbar=False)
 
     return refined(result, analysis, again, refine_tail)
@@ -103,15 +98,8 @@ def _solve(analysis: Analysis, observations: Observations, options: SamplingOpti
     failures = FailedSamples(analysis.transform)
     updating = Updating(analysis, options, failures)
 
-    def solve(problem: BoundProblem) -> Sampled:
-        if observations.have_a_likelihood:
-            return updating.solve(problem)
-        if observations.survived is None:
-            return _search_and_sample(analysis, problem, options.filled(problem), options.rule, options.rng)
-        return _given_survival(analysis, problem, options)
-
     sampled = analysis.run(
-        solve,
+        partial(solve_block, analysis, options, updating if observations.have_a_likelihood else None),
         progressbar=progressbar,
         numbers_a_member=numbers_a_member(analysis),
         most_members=GUIDED_MEMBERS_A_BLOCK,
@@ -122,6 +110,17 @@ def _solve(analysis: Analysis, observations: Observations, options: SamplingOpti
     if observations.have_a_likelihood:
         analysis.warnings += updating.warnings(sampled.estimate.status)
     return sampled_result(analysis, "reliability", options, sampled, failures)
+
+
+def solve_block(
+    analysis: Analysis, options: SamplingOptions, updating: Updating | None, problem: BoundProblem
+) -> Sampled:
+    """`updating` is given where there is a likelihood."""
+    if updating is not None:
+        return updating.solve(problem)
+    if "survived" not in analysis.limit_states:
+        return _search_and_sample(analysis, problem, options.filled(problem), options.rule, options.rng)
+    return _given_survival(analysis, problem, options)
 
 
 def _sample_discrete(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class WeightedDraws:
     log_weights: FloatArray
     cases: Dims
     draws: Dims
+    ruled_out: Mask | bool = False  # where pf is known to be 0, as in a year that was survived
 
     @classmethod
     def of(cls, result: xr.Dataset, name: str = "beta") -> WeightedDraws:
@@ -41,6 +42,8 @@ class WeightedDraws:
         if name == "beta" and "pf" in result and np.isnan(values.values).any():
             # Where no sample failed, β is NaN and pf is 0.
             values = values.where(values.notnull(), -special.ndtri(result["pf"]))
+            sample = cls.weighted(values, result.get("log_weight"))
+            return replace(sample, ruled_out=sample.flat(result["pf_upper"] == 0)) if "pf_upper" in result else sample
         return cls.weighted(values, result.get("log_weight"))
 
     @classmethod
@@ -66,8 +69,8 @@ class WeightedDraws:
 
     @property
     def failed(self) -> Mask:
-        """The draws without a finite value."""
-        return ~np.isfinite(self.values)
+        """The draws that should have a finite value, and have none."""
+        return ~(np.isfinite(self.values) | self.ruled_out)
 
     @property
     def weights(self) -> FloatArray:
@@ -85,8 +88,9 @@ class WeightedDraws:
 
     def moments(self) -> tuple[FloatArray, FloatArray]:
         """The mean and sd of the finite values."""
-        weights = self.weights_over(~self.failed)
-        values = np.where(self.failed, 0.0, self.values)
+        finite = np.isfinite(self.values)
+        weights = self.weights_over(finite)
+        values = np.where(finite, self.values, 0.0)
         mean = np.sum(weights * values, axis=1)
         variance = np.sum(weights * (values - mean[:, None]) ** 2, axis=1)
         bessel_correction = 1 - np.sum(weights**2, axis=1)  # 0 for a single draw

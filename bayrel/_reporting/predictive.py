@@ -268,7 +268,7 @@ def draw_warnings(sample: WeightedDraws) -> list[str]:
     warnings = []
     failed = sample.failed
     if failed.any():
-        unseen = np.isinf(sample.values).sum()
+        unseen = np.sum(failed & np.isinf(sample.values))
         counted = f" {unseen} of them had samples on one side only, and count with a pf of 0 or 1." if unseen else ""
         warnings.append(
             f"{failed.sum()} of {failed.size} draws have no β{sample.where(failed.any(axis=1))}, and its statistics "

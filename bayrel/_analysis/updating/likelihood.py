@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from bayrel._solvers.sampling.integrals import Integral, Integrated
 from bayrel._solvers.sampling.strata import sum_over
 from bayrel._solvers.status import Status
 from bayrel._solvers.updating.solve import integrate
-from bayrel._types import FloatArray, IndexArray
+from bayrel._types import FloatArray, IndexArray, NumericArray
 
 # The titles of an analysis's further functions. The last is the true posterior's density over that of the inputs.
 SURVIVED = "survived"
@@ -69,6 +69,10 @@ class Conditioned:
     def calls(self) -> IndexArray:
         return self.problem.calls
 
+    @property
+    def has_data(self) -> bool:
+        return bool(self.log_likelihoods) or self.survived is not None
+
     def take(self, members: IndexArray) -> Conditioned:
         return replace(self, problem=self.problem.take(members))
 
@@ -80,28 +84,44 @@ class Conditioned:
         step = max(1, min(POINTS_A_CALL, WORKING_ARRAY // numbers_a_point) // self.size)
         parts = [self._at(u[:, start : start + step]) for start in range(0, u.shape[1], step)]
         values, log_likelihood = np.concatenate(parts, axis=1)
-        undefined = ~(log_likelihood < np.inf)
-        np.add.at(self.undefined, self.problem.members, undefined.sum(axis=0))
         if self.failures is not None:
             self.failures.record(self.problem.members, u, values)
-        return values, np.where(undefined, -np.inf, log_likelihood)
+        return values, log_likelihood
+
+    def log_weight(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
+        """log L at physical values, and −∞ where they did not survive."""
+        log_likelihood = self._log_likelihood(x, points)
+        if self.survived is None:
+            return log_likelihood
+        return np.where(self._other(self.survived, x, points, self.problem.nan) > 0, log_likelihood, -np.inf)
 
     def _at(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         problem = self.problem
         points = u.shape[1]
         x = problem.transform.physical(problem.transform.correlate(u))
-
-        def other(function: BoundLimitState, nan: float) -> FloatArray:
-            copies = {name: x[name].copy() for name in function.names}  # a function may change its arguments
-            return replace(problem, limit_state=function, call_log=self.other_calls, nan=nan).at(copies, points)
-
-        log_likelihood = sum((other(each, np.nan) for each in self.log_likelihoods), np.zeros(u.shape[1:]))
-        h = None if self.survived is None else other(self.survived, problem.nan) / scale_of(self.survived)
+        log_likelihood = self._log_likelihood(x, points)
+        h = (
+            None
+            if self.survived is None
+            else self._other(self.survived, x, points, problem.nan) / scale_of(self.survived)
+        )
         g = problem.at(x, points) / scale_of(problem.limit_state)
         region = np.full(g.shape, -1.0)
         if self.fails is not None:
             region = g if self.fails else is_positive(g)
         return region if h is None else together(region, is_positive(h)), log_likelihood
+
+    def _log_likelihood(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
+        total = sum(
+            (self._other(each, x, points, np.nan) for each in self.log_likelihoods), np.zeros((points, self.size))
+        )
+        undefined = ~(total < np.inf)
+        np.add.at(self.undefined, self.problem.members, undefined.sum(axis=0))
+        return np.where(undefined, -np.inf, total)
+
+    def _other(self, function: BoundLimitState, x: Mapping[str, NumericArray], points: int, nan: float) -> FloatArray:
+        copies = {name: x[name].copy() for name in function.names}  # a function may change its arguments
+        return replace(self.problem, limit_state=function, call_log=self.other_calls, nan=nan).at(copies, points)
 
 
 class Updating:
@@ -124,25 +144,37 @@ class Updating:
             filled, list(functions.values()), survived, fails, self._other_calls, self._undefined, failures
         )
 
+    @property
+    def has_evidence(self) -> bool:
+        """Whether the user gave data, by which the draws are reweighted."""
+        return SURVIVED in self._analysis.limit_states or LOG_LIKELIHOOD in self._analysis.limit_states
+
+    def given_all(self, problem: BoundProblem, *, fails: bool | None = None) -> Conditioned:
+        return self.conditioned(problem, (SURVIVED, LOG_LIKELIHOOD, POSTERIOR), fails=fails)
+
+    def log_evidence(self, problem: BoundProblem, log_total: FloatArray) -> FloatArray:
+        """From the integral of all likelihoods. The posterior's density among them is known only up to a factor."""
+        if not self.has_evidence:
+            return np.zeros(problem.size)
+        if POSTERIOR not in self._analysis.limit_states:
+            return log_total
+        whole = self._integrate(self.conditioned(problem, [POSTERIOR], fails=None), _SAFETY_SHARE, _CALLS_SHARE)
+        return log_total - whole.integral.log_value
+
     def solve(self, problem: BoundProblem) -> Sampled:
-        functions = self._analysis.limit_states
-        titles = (SURVIVED, LOG_LIKELIHOOD, POSTERIOR)
-        has_data = SURVIVED in functions or LOG_LIKELIHOOD in functions
-        log_normaliser: FloatArray = np.zeros(problem.size)
-        if has_data and POSTERIOR in functions:  # its density is known only up to a factor
-            whole = self._integrate(self.conditioned(problem, [POSTERIOR], fails=None), _SAFETY_SHARE, _CALLS_SHARE)
-            log_normaliser = whole.integral.log_value
-        safety = self._integrate(self.conditioned(problem, titles, fails=False), _SAFETY_SHARE, _CALLS_SHARE)
-        failure = self._integrate(self.conditioned(problem, titles, fails=True), _FAILURE_SHARE, 1.0)
+        safety = self._integrate(self.given_all(problem, fails=False), _SAFETY_SHARE, _CALLS_SHARE)
+        # From a total of 1, this is the correction alone. Failure comes last, and gets the calls that are left.
+        log_correction = self.log_evidence(problem, np.zeros(problem.size))
+        failure = self._integrate(self.given_all(problem, fails=True), _FAILURE_SHARE, 1.0)
 
         estimate = _share_of_failure(failure.integral, safety.integral, self._options.rule.target_cv)
-        log_weight = np.logaddexp(failure.integral.log_value, safety.integral.log_value) - log_normaliser
+        log_weight = np.logaddexp(failure.integral.log_value, safety.integral.log_value) + log_correction
         log_weight[np.isin(estimate.status, (Status.NOT_CONVERGED, Status.UNDEFINED))] = np.nan
         return Sampled(
             estimate,
             beta_form=np.full(problem.size, np.nan),
             sampler_used=failure.sampler_used,
-            log_weight=log_weight if has_data else None,
+            log_weight=log_weight if self.has_evidence else None,
         )
 
     def warnings(self, status: IndexArray) -> list[str]:

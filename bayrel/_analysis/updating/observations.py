@@ -35,16 +35,23 @@ class Observations:
         given = {title: each for title, each in functions.items() if each is not None}
         return Analysis(g, inputs, also=given, sampling=True)
 
-    def with_true_posterior(self, analysis: Analysis) -> Observations:
-        """If `analysis` uses calibrated variables. Where their model has no usable density, it gets a warning."""
+    def start(self, g: Any, inputs: Inputs) -> tuple[Observations, Analysis]:
+        """These with the true posterior of any calibrated variables that the functions use, and their analysis."""
+        fitted = self.analysis(g, inputs)
         try:
-            return replace(self, posterior=TruePosterior.of(analysis.joint, list(analysis.transform.variables)))
+            posterior = TruePosterior.of(fitted.joint, list(fitted.transform.variables))
         except NoDensityError as error:
-            analysis.warnings.append(
+            posterior = None
+            fitted.warnings.append(
                 "The calibrated variables follow a fit to their draws, whose tails are an assumption, as their true "
                 f"posterior cannot be used: {error}"
             )
-            return self
+        if posterior is None:
+            return self, fitted
+        observations = replace(self, posterior=posterior)
+        analysis = observations.analysis(g, inputs_of(fitted.joint))
+        analysis.stated_joint = fitted.joint
+        return observations, analysis
 
     @property
     def have_a_likelihood(self) -> bool:

@@ -94,6 +94,11 @@ class Mixture:
         filler = array[:, :1] * (name != "share")
         return np.concatenate([array, *[filler] * (count - array.shape[1])], axis=1)
 
+    def marginal(self, coordinates: IndexArray) -> Mixture:
+        factor = (self.axes * self.sd[..., None])[..., coordinates]
+        _, sd, axes = np.linalg.svd(factor, full_matrices=False)
+        return Mixture(self.share, self.mean[..., coordinates], axes, sd)
+
     def with_tails(self) -> Mixture:
         """With wider copies of each component. Much wider than the prior, they would be wasted in many dimensions."""
         dimension = self.sd.shape[-1]

@@ -13,7 +13,7 @@ pilots take that way as well, and it serves only if it gives them the same answe
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,19 +63,44 @@ class _Effort:
     max_calls: float
     rng: np.random.Generator
 
+    @classmethod
+    def of(cls, problem: WeightedProblem, rule: StoppingRule, rng: np.random.Generator) -> _Effort:
+        affordable = _RUN_SHARE * (rule.max_calls - problem.calls.max()) / _CALLS_A_PARTICLE
+        wanted = max(_PARTICLES, _PARTICLES_A_COORDINATE * problem.dimension)
+        return cls(int(max(_FEWEST_PARTICLES, min(affordable, wanted))), rule.target_cv, rule.max_calls, rng)
+
+    @property
+    def follower_samples(self) -> int:
+        return max(_FEWEST_PARTICLES, int(_FOLLOWER_SAMPLES * self.particles))
+
     def spare(self, problem: WeightedProblem) -> FloatArray:
         return np.maximum(self.max_calls - problem.calls, 0.0)
 
 
+def fitted_proposal(problem: WeightedProblem, rule: StoppingRule, rng: np.random.Generator) -> Mixture:
+    """A few normals, with wider copies, that cover the integrand of each member."""
+    effort = _Effort.of(problem, replace(rule, target_cv=1.0), rng)
+    pilots = spanning(problem.features(), min(_PILOTS, problem.size))
+    solved, own = _solve_each(problem.take(pilots), effort)
+    seen = np.isfinite(solved.integral.log_value)
+    proposal, _ = _adapted_from(problem, own.take(seen) if seen.any() else own, effort)
+    proposal.put(pilots, own)
+    count = effort.particles
+    step = max(1, WORKING_ARRAY // (count * (problem.dimension + _OWN_COMPONENTS)))
+    result = Mixture.standard(problem.size, problem.dimension)
+    for members in np.array_split(np.arange(problem.size), 1 + problem.size // step):
+        points = proposal.take(members).sample(count, rng)
+        result.put(members, fit_mixture(points, np.ones((len(members), count)), _FOLLOWER_COMPONENTS).with_tails())
+    return result
+
+
 def integrate(problem: WeightedProblem, rule: StoppingRule, rng: np.random.Generator) -> Integrated:
-    affordable = _RUN_SHARE * (rule.max_calls - problem.calls.max()) / _CALLS_A_PARTICLE
-    particles = max(_FEWEST_PARTICLES, min(affordable, max(_PARTICLES, _PARTICLES_A_COORDINATE * problem.dimension)))
-    effort = _Effort(int(particles), rule.target_cv, rule.max_calls, rng)
+    effort = _Effort.of(problem, rule, rng)
     result = Integrated.zeros(problem.size)
     unsolved = np.ones(problem.size, dtype=bool)
 
     if problem.size > _PILOTS:
-        pilots = _spanning(problem.features(), _PILOTS)
+        pilots = spanning(problem.features(), _PILOTS)
         solved, proposal = _solve_each(problem.take(pilots), effort)
         sampled = np.isfinite(solved.integral.log_value) & ~solved.by_chains
         if sampled.any():
@@ -94,7 +119,7 @@ def integrate(problem: WeightedProblem, rule: StoppingRule, rng: np.random.Gener
     return result
 
 
-def _spanning(features: FloatArray, count: int) -> IndexArray:
+def spanning(features: FloatArray, count: int) -> IndexArray:
     """The most central member, and then each time the one furthest from all so far."""
     features = np.nan_to_num((features - features.mean(axis=1, keepdims=True)) / features.std(axis=1, keepdims=True))
     chosen = [int(np.sum(features**2, axis=0).argmin())]
@@ -148,14 +173,18 @@ def _solve_each(problem: WeightedProblem, effort: _Effort) -> tuple[Integrated, 
     return result, proposal
 
 
-def _follow(problem: WeightedProblem, pilots: Mixture, effort: _Effort) -> tuple[Integral, Mask]:
-    """Every member from the pilots' proposals, and where that can be trusted."""
+def _adapted_from(problem: WeightedProblem, pilots: Mixture, effort: _Effort) -> tuple[Mixture, Mask]:
+    """A proposal for every member from those of the pilots, and where it has settled."""
     points = np.concatenate(pilots.sample(effort.particles, effort.rng), axis=1)[None]
     covering = fit_mixture(points, np.ones((1, points.shape[2])), _FOLLOWER_COMPONENTS)
     first = covering.take(np.zeros(problem.size, dtype=np.intp))
-    count = max(_FEWEST_PARTICLES, int(_FOLLOWER_SAMPLES * effort.particles))
-    proposal, settled = adapt(problem, first, count, _FOLLOWER_ROUNDS, _FOLLOWER_COMPONENTS, effort.rng)
+    return adapt(problem, first, effort.follower_samples, _FOLLOWER_ROUNDS, _FOLLOWER_COMPONENTS, effort.rng)
 
+
+def _follow(problem: WeightedProblem, pilots: Mixture, effort: _Effort) -> tuple[Integral, Mask]:
+    """Every member from the pilots' proposals, and where that can be trusted."""
+    proposal, settled = _adapted_from(problem, pilots, effort)
+    count = effort.follower_samples
     result = Integral.zeros(problem.size)
     trusted = np.zeros(problem.size, dtype=bool)
     members = np.flatnonzero(settled)

@@ -1,0 +1,1 @@
+"""The probability of failure in every year of a service life, under loads that are renewed each year."""

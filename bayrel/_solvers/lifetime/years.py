@@ -1,0 +1,252 @@
+"""The probabilities of all years together.
+
+Given the lasting variables x, the years are independent, and year t fails with some probability pₜ(x). So the first
+failure is in year t with the probability E[pₜ·∏ₛ₍ₛ₌₁…ₜ₋₁₎(1 − pₛ)].
+
+1. Sample x from the proposal, in several groups of randomised Sobol points.
+2. Take each sample through the years. Add up its weight while it stands, and the part of that which fails.
+3. Their ratio is the hazard. The annual and cumulative probabilities follow from it, and the errors from the groups.
+4. Double the points of the members whose error is too large, and go to 2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
+from bayrel._numerics.member_arrays import MemberArrays
+from bayrel._numerics.normal import log1mexp
+from bayrel._solvers.lifetime.lines import YearEstimator
+from bayrel._solvers.lifetime.problem import Structures, YearlyProblem
+from bayrel._solvers.lifetime.proposal import sample_evenly
+from bayrel._solvers.sampling.driver import StoppingRule
+from bayrel._solvers.updating.mixture import Mixture
+from bayrel._types import FloatArray, IndexArray, Mask
+
+MEASURES = ("cumulative", "annual", "hazard")
+
+# Tuned: the groups, and the points of each in the first round. A small batch starts with this many points in all.
+_GROUPS = 8
+_FIRST_POINTS = 8
+_FIRST_POINTS_IN_ALL = 16_384
+# Sobol points serve for this many coordinates, and random numbers for any more.
+_SOBOL_DIMENSION = 16
+_BITS = 30
+# Chosen: no precision is asked of a probability below this, which is that of β = 8.
+_NEGLIGIBLE_LOG_PF = -35.0
+# Chosen: nor of a year that has less than this share of the mean annual probability so far.
+_NEGLIGIBLE_YEAR = 0.1
+# A sample that is sure to fail keeps this much, so that later hazards stay defined.
+_LEAST_SURVIVAL = 1e-16
+
+MakeEstimator = Callable[[Structures, FloatArray, np.random.Generator], YearEstimator]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to sample: the `proposal`, the lines' `directions`, shaped (coordinate, direction, member), and their use."""
+
+    proposal: Mixture
+    directions: FloatArray
+    estimator: MakeEstimator
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`rule` is for the cumulative probability, and `annual_cv` for the annual. Both follow `survived_years`."""
+
+    rule: StoppingRule
+    annual_cv: float
+    survived_years: int
+
+
+@dataclass
+class Lifetime(MemberArrays):
+    """Arrays are shaped (measure, year, member), or without the first axes.
+
+    Attributes:
+        log_pf: By measure and year.
+        log_safe: The logarithm of 1 − pf.
+        cv: The coefficient of variation of pf.
+        log_survival: The logarithm of the probability of standing through each year, with the survived ones counted.
+        log_undefined: The same of having met an undefined G by then.
+        log_instant: The same of G ≤ 0 in each year, whatever came before.
+        instant_cv: Its coefficient of variation.
+        log_evidence: The logarithm of the mean likelihood.
+        samples: Their number.
+        imprecise: Whether the goal was missed.
+    """
+
+    log_pf: FloatArray
+    log_safe: FloatArray
+    cv: FloatArray
+    log_survival: FloatArray
+    log_undefined: FloatArray
+    log_instant: FloatArray
+    instant_cv: FloatArray
+    log_evidence: FloatArray
+    samples: FloatArray
+    imprecise: Mask
+
+
+@dataclass
+class _Sums(MemberArrays):
+    """Logarithms of sums of weights, shaped (group, year, member).
+
+    Attributes:
+        standing: At the start of each year, and at the end of the last.
+        failing: The part of that which fails within the year.
+        undefined: The part of that which meets an undefined G.
+        instant: All that has G ≤ 0 in the year.
+    """
+
+    standing: FloatArray
+    failing: FloatArray
+    undefined: FloatArray
+    instant: FloatArray
+
+    @classmethod
+    def zeros(cls, years: int, size: int) -> _Sums:
+        return cls(np.full((_GROUPS, years + 1, size), -np.inf), *np.full((3, _GROUPS, years, size), -np.inf))
+
+    def __add__(self, other: _Sums) -> _Sums:
+        return _Sums(*map(np.logaddexp, vars(self).values(), vars(other).values()))
+
+
+def sample_years(problem: YearlyProblem, plan: Plan, goal: Goal, rng: np.random.Generator) -> Lifetime:
+    from scipy.stats import qmc
+
+    dimension = 2 + plan.proposal.mean.shape[2]
+    sobol = qmc.Sobol(min(dimension, _SOBOL_DIMENSION), bits=_BITS, rng=rng)
+    shifts = rng.integers(0, 2**_BITS, (problem.size, sobol.d, _GROUPS, 1))
+    sums = _Sums.zeros(problem.years, problem.size)
+    running = np.arange(problem.size)
+    result = None
+    calls_before = problem.calls
+    points = _first_points(problem, goal.rule)
+    while len(running):
+        net = (sobol.random(points).T * 2**_BITS).astype(np.int64)
+        for members, part in _pieces(running, points, dimension):
+            uniform = ((net[:, None, part] ^ shifts[members]).reshape(len(members), sobol.d, -1) + 0.5) / 2**_BITS
+            further = rng.random((len(members), dimension - sobol.d, uniform.shape[2]))
+            drawn = _draw(problem.take(members), plan, members, np.concatenate([uniform, further], axis=1), rng)
+            sums.put(members, sums.take(members) + drawn)
+        points = sobol.num_generated
+        latest = _summarise(sums.take(running), points, problem.has_data, goal)
+        if result is None:
+            result = latest
+        result.put(running, latest)
+        calls = problem.calls
+        can_double = 2 * calls - calls_before <= goal.rule.max_calls
+        running = running[latest.imprecise & can_double[running]]
+    assert result is not None
+    return result
+
+
+def _first_points(problem: YearlyProblem, rule: StoppingRule) -> int:
+    """A power of 2, which leaves calls for the first year's searches or the strata."""
+    wanted = min(_FIRST_POINTS_IN_ALL / problem.size, (rule.max_calls - problem.calls.max()) / 50) / _GROUPS
+    return int(2 ** np.floor(np.log2(max(wanted, _FIRST_POINTS))))
+
+
+def _pieces(members: IndexArray, points: int, dimension: int) -> list[tuple[IndexArray, slice]]:
+    """Members and points of each group that make one call of G."""
+    at_once = max(1, min(2 * POINTS_A_CALL, WORKING_ARRAY // dimension) // _GROUPS)
+    step = max(1, at_once // points)
+    parts = [slice(start, start + at_once) for start in range(0, points, at_once)]
+    return [(members[start : start + step], part) for start in range(0, len(members), step) for part in parts]
+
+
+def _draw(
+    problem: YearlyProblem, plan: Plan, members: IndexArray, uniform: FloatArray, rng: np.random.Generator
+) -> _Sums:
+    """Step 2."""
+    points = sample_evenly(plan.proposal.take(members), uniform)
+    structures = problem.structures(np.ascontiguousarray(points.x.transpose(1, 2, 0)))
+    estimator = plan.estimator(structures, np.tile(plan.directions[..., members], uniform.shape[2]), rng)
+    log_weight = (points.log_weight.T + structures.log_likelihood).reshape(_GROUPS, -1, len(members))
+    first_unit = log_unit = np.nan_to_num(log_weight.max(axis=(0, 1)), neginf=0.0)
+    first_weight = np.exp(log_weight - log_unit)
+    weight = first_weight.copy()
+
+    def log_sum(weights: FloatArray, probability: FloatArray) -> FloatArray:
+        return np.log(np.einsum("gpm,gpm->gm", weights, probability.reshape(weights.shape)))
+
+    sums = _Sums.zeros(problem.years, len(members))
+    sums.standing[:, 0] = np.log(weight.sum(axis=1)) + log_unit
+    for year in range(problem.years):
+        estimate = estimator(year)
+        failed = np.minimum(estimate.failed, 1.0)
+        sums.failing[:, year] = log_sum(weight, failed) + log_unit
+        sums.instant[:, year] = log_sum(first_weight, failed) + first_unit
+        if estimate.undefined.any():
+            sums.undefined[:, year] = log_sum(weight, estimate.undefined) + log_unit
+        weight *= np.maximum(1 - failed, _LEAST_SURVIVAL).reshape(weight.shape)
+        standing = weight.sum(axis=1)
+        sums.standing[:, year + 1] = np.log(standing) + log_unit
+        scale = standing.max(axis=0)
+        if np.any((scale > 0) & (scale < _LEAST_SURVIVAL)):  # before the weights underflow
+            scale[scale == 0] = 1.0
+            weight /= scale
+            log_unit = log_unit + np.log(scale)
+    return sums
+
+
+def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime:
+    """Step 3. The errors are those of the groups' sums to first order (the delta method)."""
+    samples = _GROUPS * points
+    standing, failing, undefined, instant = (special.logsumexp(each, axis=0) for each in vars(sums).values())
+    log_evidence = standing[0] - np.log(samples)
+    # Without data the weights sum to 1, but for noise. That knowledge is worth as much as still stands.
+    known = np.zeros(failing.shape) if has_data else np.exp(standing[1:] - standing[0])
+    log_at_risk = standing[:-1] - known * log_evidence
+    log_hazard = np.minimum(failing - log_at_risk, 0.0)
+    # Each of the two keeps its digits while it is the smaller.
+    log_stands = np.where(log_hazard < np.log(0.5), log1mexp(log_hazard), standing[1:] - standing[:-1])
+    log_survival = np.cumsum(log_stands, axis=0)
+
+    past = slice(goal.survived_years)
+    log_hazard[past] = -np.inf
+    log_stands[past] = 0.0
+    log_safe = np.cumsum(log_stands, axis=0)
+    log_annual = log_hazard + log_safe - log_stands
+    log_cumulative = np.minimum(np.logaddexp.accumulate(log_annual, axis=0), 0.0)
+
+    def deviations(by_group: FloatArray, total: FloatArray) -> FloatArray:
+        return np.nan_to_num(np.exp(by_group - total) - 1 / _GROUPS) * np.isfinite(total)
+
+    def error(relative: FloatArray) -> FloatArray:
+        return np.sqrt(np.sum(relative**2, axis=0) * _GROUPS / (_GROUPS - 1))
+
+    of_standing = deviations(sums.standing, standing)
+    of_hazard = deviations(sums.failing, failing) - of_standing[:, :-1] + known * of_standing[:, :1]
+    of_hazard[:, past] = 0.0
+    of_stands = np.where(
+        log_hazard < np.log(0.5), -of_hazard * np.exp(log_hazard - log_stands), np.diff(of_standing, axis=1)
+    )
+    of_safe = np.cumsum(of_stands, axis=1)
+    of_annual = of_hazard + of_safe - of_stands
+    of_cumulative = of_safe * np.nan_to_num(np.exp(log_safe - log_cumulative), posinf=0.0)
+    cv = np.array([error(of_cumulative), error(of_annual), error(of_hazard)])
+    of_instant = deviations(sums.instant, instant) - has_data * of_standing[:, :1]
+
+    years_so_far = np.maximum(np.arange(1, len(failing) + 1) - goal.survived_years, 1)[:, None]
+    year_matters = log_annual > np.maximum(log_cumulative + np.log(_NEGLIGIBLE_YEAR / years_so_far), _NEGLIGIBLE_LOG_PF)
+    imprecise = (cv[0] > goal.rule.target_cv) & (log_cumulative > _NEGLIGIBLE_LOG_PF)
+    imprecise |= (cv[1] > goal.annual_cv) & year_matters
+    return Lifetime(
+        log_pf=np.array([log_cumulative, log_annual, log_hazard]),
+        log_safe=np.array([log_safe, log1mexp(log_annual), log_stands]),
+        cv=cv,
+        log_survival=log_survival,
+        log_undefined=np.logaddexp.accumulate(undefined - log_at_risk + log_safe - log_stands, axis=0),
+        log_instant=instant - (standing[0] if has_data else np.log(samples)),
+        instant_cv=error(of_instant),
+        log_evidence=log_evidence if has_data else np.zeros_like(log_evidence),
+        samples=np.full(len(log_evidence), float(samples)),
+        imprecise=imprecise.any(axis=0),
+    )
