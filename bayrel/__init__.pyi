@@ -70,7 +70,9 @@ from ._reporting.plots.diagnostics import (
     plot_limit_state as plot_limit_state,
     plot_sources as plot_sources,
 )
+from ._reporting.plots.lifetime import plot_lifetime as plot_lifetime
 from ._reporting.predictive import predictive as predictive
+from ._reporting.service_life import service_life as service_life
 from ._reporting.tables import attach as attach, compare as compare, summary as summary
 from ._reporting.tail_summary import tail_summary as tail_summary
 from ._reporting.variance_shares import uncertainty_sources as uncertainty_sources

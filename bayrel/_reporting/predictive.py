@@ -33,6 +33,8 @@ _HEAVY_TAIL = 0.7
 # draws carry the mean. The tests with 6 and 30 normal observations hold them to their coverage.
 _ERROR_WITH_HEAVY_TAIL = 0.07
 _ERROR_ANYWAY = 0.2
+# Derived: two standard errors cover about 95 % of a normal error.
+_STANDARD_ERRORS = 2
 # Tuned: the fewest draws to fit a tail to.
 _FEWEST_FOR_TAIL = 50
 # Tuned: weights are mentioned once they leave less than both this number and this share of the draws.
@@ -115,6 +117,16 @@ class PredictiveValues:
         beta = self.sample.values
         unknown = np.select([np.isnan(beta), np.isposinf(beta)], [1.0, self.draw_pf_upper])
         return np.minimum(self.pf_lower + np.sum(self.sample.weights_over(True) * unknown, axis=1), 1.0)
+
+    @property
+    def least_beta(self) -> FloatArray:
+        """With two standard errors taken off, and the failed draws at the most that their pf could be."""
+        return -special.ndtri(self.pf_upper) - _STANDARD_ERRORS * np.nan_to_num(self.beta_mcse)
+
+    @property
+    def greatest_beta(self) -> FloatArray:
+        """With two standard errors added, and the failed draws counted as safe."""
+        return -special.ndtri(self.pf_lower) + _STANDARD_ERRORS * np.nan_to_num(self.beta_mcse)
 
     def columns(self) -> dict[str, NumericArray]:
         """The variables of `br.predictive`, by their public names."""

@@ -13,7 +13,12 @@ from bayrel._analysis.updating.likelihood import SURVIVED
 from bayrel._methods.design_points import AllPoints, all_points
 from bayrel._methods.lifetime.yearly_problem import YearlyLimitState
 from bayrel._solvers.lifetime.lines import Roots, Strata
-from bayrel._solvers.lifetime.proposal import about_design_points, failure_directions, representative_years, within_half_space
+from bayrel._solvers.lifetime.proposal import (
+    about_design_points,
+    failure_directions,
+    representative_years,
+    within_half_space,
+)
 from bayrel._solvers.lifetime.years import Goal, Plan
 from bayrel._solvers.sampling.importance import Modes
 from bayrel._solvers.updating.mixture import Mixture
@@ -52,7 +57,9 @@ class Planner:
             event = SurvivalEvent({}, h=self.analysis.limit_states[SURVIVED])
             survival = self._points_of(event, self.problem.positions(0))
             bulk = Mixture.blend([(0.5, bulk), (0.5, self._about(survival, if_origin_is_safe=True))])
-            beyond = [within_half_space(each.beta, each.alpha, survival.beta[0], survival.alpha[:, 0]) for each in points]
+            beyond = [
+                within_half_space(each.beta, each.alpha, survival.beta[0], survival.alpha[:, 0]) for each in points
+            ]
             points = [replace(each, beta=beta, alpha=alpha) for each, (beta, alpha) in zip(points, beyond, strict=True)]
         return self._plan(bulk, [self._about(each) for each in points], self._directions(), assume_one_root=True)
 
@@ -79,7 +86,7 @@ class Planner:
 
     def design_point(self) -> FloatArray | None:
         """The nearest of the last year."""
-        return self._points[-1].nearest if self._points else None
+        return self._points[-1].beta[0] * self._points[-1].alpha[:, 0] if self._points else None
 
     def _plan(self, bulk: Mixture, parts: list[Mixture], directions: FloatArray, *, assume_one_root: bool) -> Plan:
         share = BULK_SHARE[self.problem.has_data or self.goal.survived_years > 0]

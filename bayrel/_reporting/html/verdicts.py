@@ -3,12 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from bayrel._reporting.predictive import PredictiveValues
-
-# Derived: two standard errors cover about 95 % of a normal error.
-_STANDARD_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -24,9 +20,8 @@ def verdicts(predictive: PredictiveValues, target: float | None, verified: bool 
     Nor is it called met unless the inputs that are shown beside it are `verified` to be the result's.
     """
     sample = predictive.sample
-    margin = _STANDARD_ERRORS * np.nan_to_num(predictive.beta_mcse)
-    lowest_beta = -special.ndtri(predictive.pf_upper) - margin
-    highest_beta = -special.ndtri(predictive.pf_lower) + margin
+    lowest_beta = predictive.least_beta
+    highest_beta = predictive.greatest_beta
     if target is not None:
         share_below = sample.share_below(target)
     found = []
