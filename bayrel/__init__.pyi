@@ -55,6 +55,7 @@ from ._methods.sensitivities import sensitivities as sensitivities
 from ._methods.sorm import sorm as sorm
 from ._methods.surrogate import surrogate as surrogate
 from ._posterior.from_draws import from_draws as from_draws
+from ._reporting.average import average as average
 from ._reporting.html.report import report as report
 from ._reporting.netcdf import load as load, save as save
 from ._reporting.plots.beta import (

@@ -8,9 +8,13 @@ Every table, plot and decision takes the predictive pf, its β and its error fro
 3. A generalised Pareto fit to the largest terms shows whether a few draws carry the mean (Vehtari, Simpson, Gelman,
    Yao and Gabry, "Pareto smoothed importance sampling", JMLR, 2024).
 4. Where the result holds a refined tail for these very draws, its pf and error take the place of those.
+5. An average over models takes each model's values from its own draws, and combines them.
 """
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +28,8 @@ from bayrel._numerics.normal import hazard
 from bayrel._posterior.arviz_compat import pareto_k
 from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
-from bayrel._tail.stored import RefinedTail, read_causes, read_reason
+from bayrel._reporting.model_parts import MODEL, parts_of
+from bayrel._tail.stored import RefinedTail, equally_likely, read_causes, read_reason
 from bayrel._types import FloatArray, Mask, NumericArray
 
 # Cited: Vehtari et al.'s limit on Pareto k.
@@ -51,9 +56,12 @@ class PredictiveError:
     relative_mcse: FloatArray
     pareto_k: FloatArray
     is_refined: Mask
+    of_a_model: Mask | None = None  # for an average, where the estimate of one of its models is unreliable
 
     @property
     def unreliable(self) -> Mask:
+        if self.of_a_model is not None:
+            return self.of_a_model
         few_draws_carry_it = (self.pareto_k > _HEAVY_TAIL) & (self.relative_mcse > _ERROR_WITH_HEAVY_TAIL)
         return (few_draws_carry_it & ~self.is_refined) | (self.relative_mcse > _ERROR_ANYWAY)
 
@@ -70,6 +78,8 @@ class PredictiveValues:
         draw_pf_upper: The bound on the pf of a draw in which no sample failed, shaped (case, draw).
         tail: The refined estimate, for the cases that have one.
         why_not_refined: The cause and the remedy, for the others.
+        models: For an average, the values of each model.
+        model_shares: Their shares of pf, shaped (model, case).
     """
 
     sample: WeightedDraws
@@ -79,6 +89,8 @@ class PredictiveValues:
     draw_pf_upper: FloatArray
     tail: RefinedTail
     why_not_refined: str
+    models: Mapping[str, PredictiveValues] = field(default_factory=dict)
+    model_shares: FloatArray | None = None
 
     @property
     def pf(self) -> FloatArray:
@@ -93,6 +105,12 @@ class PredictiveValues:
 
     @cached_property
     def error(self) -> PredictiveError:
+        if self.model_shares is not None:  # the models' errors are independent
+            errors = [each.error for each in self.models.values()]
+            parts = self.model_shares * np.nan_to_num([each.relative_mcse for each in errors])
+            tail_shape = np.fmax.reduce([each.pareto_k for each in errors])
+            unreliable = np.any([each.unreliable for each in errors], axis=0)
+            return PredictiveError(np.linalg.norm(parts, axis=0), tail_shape, self.tail.applies, unreliable)
         relative_mcse, tail_shape = _error_of_mean(self.sample, self.shares, self.draw_cv)
         return PredictiveError(np.where(self.tail.applies, self.tail.cv, relative_mcse), tail_shape, self.tail.applies)
 
@@ -148,6 +166,8 @@ class PredictiveValues:
 
     def warnings(self) -> list[str]:
         """What must be said wherever these values are shown."""
+        if self.models:
+            return [f"{name}: {warning}" for name, each in self.models.items() for warning in each.warnings()]
         warnings = draw_warnings(self.sample)
         if self.sample.failed.any():
             worst = np.argmax(self.sample.failed.sum(axis=1))
@@ -216,6 +236,8 @@ def predictive(result: Any) -> xr.Dataset:
 
 def carried_by(result: xr.Dataset, sample: WeightedDraws) -> list[str]:
     """For each case with a refined tail, a sentence on the parameter values that carry its pf."""
+    if parts := parts_of(result):
+        return [f"{name}: {line}" for name, part in parts.items() for line in carried_by(part, WeightedDraws.of(part))]
     described = zip(sample.titles(), read_causes(result, sample), strict=True)
     return [f"{title}: {own.in_words()}" if title else f"The {own.in_words()}" for title, own in described if own]
 
@@ -236,7 +258,7 @@ def predictive_values(result: xr.Dataset, name: str = "beta") -> PredictiveValue
     tail = RefinedTail.read(result, sample) if name == "beta" else RefinedTail.absent(sample)
     # Where most draws fail, their mean is settled, and only it keeps the digits of the probability of survival.
     tail = tail.where(log_pf < log_survival)
-    return PredictiveValues(
+    values = PredictiveValues(
         sample=sample,
         log_pf=np.where(tail.applies, tail.log_pf, log_pf),
         beta=np.where(tail.applies, -special.ndtri_exp(tail.log_pf), beta),
@@ -244,6 +266,43 @@ def predictive_values(result: xr.Dataset, name: str = "beta") -> PredictiveValue
         draw_pf_upper=by_draw("pf_upper", 1.0),
         tail=tail,
         why_not_refined=read_reason(result) if name == "beta" else _ONLY_BETA,
+    )
+    parts = parts_of(result)
+    return (
+        _averaged(values, result, {key: predictive_values(part, name) for key, part in parts.items()})
+        if parts
+        else values
+    )
+
+
+@np.errstate(all="ignore")
+def _averaged(plain: PredictiveValues, result: xr.Dataset, models: dict[str, PredictiveValues]) -> PredictiveValues:
+    """The mean over all the draws, with each model's refined tail in the place of its own part."""
+    weights = plain.sample.weights
+    log_terms = np.array(
+        [np.log(weights[:, result[MODEL].values == name].sum(axis=1)) + each.log_pf for name, each in models.items()]
+    )
+    log_terms[np.isnan(log_terms)] = -np.inf
+    log_pf = special.logsumexp(log_terms, axis=0)
+    shares = np.nan_to_num(np.exp(log_terms - log_pf))
+    refined = np.any([each.tail.applies for each in models.values()], axis=0)
+
+    # β given failure: each model's own, in proportion to its share of pf.
+    beta = np.concatenate(
+        [np.where(each.tail.applies[:, None], each.tail.beta, each.sample.values) for each in models.values()], axis=1
+    )
+    within = [np.where(each.tail.applies[:, None], 1 / each.sample.draws.size, each.shares) for each in models.values()]
+    mass = np.nan_to_num(
+        np.concatenate([share[:, None] * each for share, each in zip(shares, within, strict=True)], axis=1)
+    )
+    tail = RefinedTail(log_pf, np.zeros_like(log_pf), equally_likely(beta, mass, beta.shape[1]), np.zeros_like(refined))
+    return replace(
+        plain,
+        log_pf=np.where(refined, log_pf, plain.log_pf),
+        beta=np.where(refined, -special.ndtri_exp(log_pf), plain.beta),
+        tail=tail.where(refined),
+        models=models,
+        model_shares=shares,
     )
 
 

@@ -75,6 +75,10 @@ def summarise_index(
     sample = predictive.sample
     values = predictive.columns()
     columns = _posterior_columns(sample, ci_prob)
+    if predictive.models:  # the draws of different models are no chains of one posterior
+        samples = [each.sample for each in predictive.models.values()]
+        columns["ess_bulk"] = np.fmin.reduce([each.diagnostic("ess") for each in samples])
+        columns["r_hat"] = np.fmax.reduce([each.diagnostic("rhat") for each in samples])
     columns["predictive_beta"] = values["beta"]
     columns["predictive_pf"] = values["pf"]
     columns["mcse"] = values["mcse"]

@@ -8,6 +8,7 @@ import pandas as pd
 from bayrel._errors import ModelError
 from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result
+from bayrel._reporting.model_parts import MODEL, parts_of
 from bayrel._tail.causes import Causes
 from bayrel._tail.stored import read_causes
 
@@ -38,6 +39,9 @@ def tail_summary(result: Any) -> pd.DataFrame:
         9
     """
     result = as_result(result)
+    parts = {name: part for name, part in parts_of(result).items() if any(read_causes(part, WeightedDraws.of(part)))}
+    if parts:
+        return pd.concat({name: tail_summary(part) for name, part in parts.items()}, names=[MODEL])
     draws = WeightedDraws.of(result)
     causes = read_causes(result, draws)
     tables = {label: _table(own) for label, own in zip(draws.index(""), causes, strict=True) if own is not None}

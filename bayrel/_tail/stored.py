@@ -8,6 +8,7 @@ value is ignored. The causes are JSON in the attribute `tail`, under those check
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -19,8 +20,8 @@ from bayrel._tail.causes import Causes, Parameter
 from bayrel._types import FloatArray, Mask
 
 NO_MODEL = (
-    "br.form, br.sorm and br.reliability do that for inputs that br.from_pymc made from a model and its draws, unless "
-    "refine_tail is False."
+    "br.form, br.sorm, br.reliability and br.lifetime do that for inputs that br.from_pymc made from a model and its "
+    "draws, unless refine_tail is False."
 )
 _ATTRIBUTE = "tail"
 # A checksum of this many bits is exact as a float, which NaN can pad when results are joined.
@@ -49,12 +50,7 @@ class RefinedTail:
     @classmethod
     def of(cls, sample: TailSample, cv: FloatArray, found: Mask, draws: WeightedDraws) -> RefinedTail:
         """`found` is false for a case in which nothing failed at any point."""
-        count = draws.draws.size
-        quantiles = np.empty((len(cv), count))
-        for case, (beta, weights) in enumerate(zip(sample.outcome.beta, normalised(sample.log_failure), strict=True)):
-            order = np.argsort(beta)
-            chosen = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)
-            quantiles[case] = np.clip(beta[order].take(chosen, mode="clip"), -_LARGEST_BETA, _LARGEST_BETA)
+        quantiles = equally_likely(sample.outcome.beta, normalised(sample.log_failure), draws.draws.size)
         return cls(np.minimum(sample.log_pf, 0.0), cv, quantiles, np.zeros_like(found)).where(found)
 
     @classmethod
@@ -82,6 +78,16 @@ class RefinedTail:
         return RefinedTail(self.log_pf + blank, self.cv + blank, self.beta + blank[:, None], self.is_stale)
 
 
+def equally_likely(beta: FloatArray, weights: FloatArray, count: int) -> FloatArray:
+    """Evenly spaced quantiles of weighted values, for each case."""
+    quantiles = np.empty((len(beta), count))
+    for case, (values, own) in enumerate(zip(beta, weights, strict=True)):
+        order = np.argsort(values)
+        chosen = np.searchsorted(np.cumsum(own[order]), (np.arange(count) + 0.5) / count)
+        quantiles[case] = np.clip(values[order].take(chosen, mode="clip"), -_LARGEST_BETA, _LARGEST_BETA)
+    return quantiles
+
+
 def with_tail(result: xr.Dataset, draws: WeightedDraws, tail: RefinedTail, causes: list[Causes]) -> xr.Dataset:
     sums = checksums(draws)
     by_case = {"tail_log_pf": tail.log_pf, "tail_cv": tail.cv, "tail_checksum": sums}
@@ -97,6 +103,20 @@ def with_tail(result: xr.Dataset, draws: WeightedDraws, tail: RefinedTail, cause
 def with_reason(result: xr.Dataset, reason: str) -> xr.Dataset:
     """A result that says why its tail was not sampled, and what to do about it."""
     return result.assign_attrs({_ATTRIBUTE: json.dumps({"not_sampled": reason})})
+
+
+def joined_causes(results: Iterable[xr.Dataset]) -> dict[str, str]:
+    """The attribute for a result that holds the draws of all these."""
+    causes: dict[str, object] = {}
+    for result in results:
+        causes |= json.loads(result.attrs.get(_ATTRIBUTE, "{}")).get("causes", {})
+    return {_ATTRIBUTE: json.dumps({"causes": causes})}
+
+
+def with_causes_and_reason(result: xr.Dataset, reason: str | None) -> xr.Dataset:
+    """`with_reason`, for a part of such a result."""
+    stored = json.loads(result.attrs.get(_ATTRIBUTE, "{}"))
+    return result.assign_attrs({_ATTRIBUTE: json.dumps(stored | {"not_sampled": reason or NO_MODEL})})
 
 
 def read_reason(result: xr.Dataset) -> str:

@@ -29,7 +29,7 @@ from bayrel._types import FloatArray, IndexArray
 _PILOTS = 4
 # Tuned: the share of the samples that follow the structures at large, without and with something known of them. A
 # quarter of those are spread wider, to bound the weights.
-BULK_SHARE = {False: 0.125, True: 0.3}
+BULK_SHARE = {False: 0.08, True: 0.3}
 _WIDTHS = (1.0, 2.0)
 _WIDE_SHARE = 0.25
 _NEGLIGIBLE_MODE = 1e-4
@@ -45,6 +45,8 @@ class Planner:
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
+        features = self.problem.block.take(self.problem.positions(0)).features()
+        self._pilots = spanning(features, min(_PILOTS, self.problem.size))
         self.years = self._representative_years()
         self._points = (
             [] if self.analysis.discrete else [self._failure_points(self.problem, [each]) for each in self.years]
@@ -92,7 +94,7 @@ class Planner:
         share = BULK_SHARE[self.problem.has_data or self.goal.survived_years > 0]
         proposal = Mixture.blend([(share, bulk), *(((1 - share) / len(parts), part) for part in parts)])
         if assume_one_root and directions.size:
-            return Plan(proposal, directions, Roots)
+            return Plan(proposal, directions, Roots).with_fitted_width(self.problem, self._pilots, self.years, self.rng)
         if len(directions) == 1 or not directions.size:  # one whole line serves
             directions = np.ones((len(directions), 1, self.problem.size)) / np.sqrt(max(len(directions), 1))
         return Plan(proposal, directions, Strata)
@@ -102,7 +104,7 @@ class Planner:
         if self.analysis.discrete:
             return sorted({first, (first + last) // 2, last})
         lives = self.problem
-        pilots = lives.take(spanning(lives.block.take(lives.positions(0)).features(), min(_PILOTS, lives.size)))
+        pilots = lives.take(self._pilots)
         points = self._failure_points(pilots, list(range(first, last + 1)))
         beta = points.beta.reshape(len(points.beta), pilots.size, -1)
         alpha = points.alpha.reshape(-1, *beta.shape)

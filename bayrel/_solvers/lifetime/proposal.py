@@ -24,6 +24,8 @@ _MOST_YEARS = 8
 # Chosen: a mode counts, for those years, if it lies no further than this beyond the nearest.
 _RELEVANT_GAP = 1.5
 _MOST_MODES = 6
+# Tuned: beyond a distant plane this would be 1.
+_NARROWING = 0.75
 # Planes that are nearly parallel meet too far out for their tangents to tell where.
 _LEAST_SQUARED_SINE = 0.05
 # Chosen: directions with a greater cosine are one. A design point with a shorter renewed part has no direction.
@@ -65,12 +67,20 @@ def within_half_space(
 
 
 def about_design_points(modes: Modes, lasting: IndexArray) -> Mixture:
-    """For each mode, a unit normal about the mean of the lasting variables beyond its tangent plane."""
-    depth = np.where(modes.origin_sign > 0, hazard(modes.distance), modes.distance)
-    mean = (depth * modes.direction[lasting]).transpose(2, 1, 0)[:, :_MOST_MODES]
+    """For each mode, a normal that covers the lasting variables beyond its tangent plane."""
+    is_safe = modes.origin_sign > 0
+    direction = modes.direction[lasting, :_MOST_MODES].transpose(2, 1, 0)
+    depth = np.where(is_safe, hazard(modes.distance), modes.distance).T[:, :_MOST_MODES, None]
     share = modes.share.T[:, :_MOST_MODES]
-    unit = Mixture.standard(len(share), len(lasting), [1.0] * share.shape[1])
-    return Mixture(share / share.sum(axis=1, keepdims=True), mean, unit.axes, unit.sd)
+    # Householder's reflection gives axes of which the first is along the direction.
+    length = np.linalg.norm(direction, axis=2, keepdims=True)
+    mirror = direction.copy()
+    mirror[..., :1] += np.where(direction[..., :1] < 0, -1.0, 1.0) * np.maximum(length, 1e-100)
+    mirror /= np.linalg.norm(mirror, axis=2, keepdims=True)
+    axes = np.eye(len(lasting)) - 2 * mirror[..., None] * mirror[..., None, :]
+    sd = np.ones(direction.shape)
+    sd[..., :1] = np.sqrt(1 - _NARROWING * length**2 * is_safe[:, None, None])
+    return Mixture(share / share.sum(axis=1, keepdims=True), depth * direction, axes, sd)
 
 
 def failure_directions(alpha: FloatArray, weight: FloatArray) -> FloatArray:

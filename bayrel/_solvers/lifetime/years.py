@@ -12,7 +12,7 @@ failure is in year t with the probability E[pₜ·∏ₛ₍ₛ₌₁…ₜ₋₁
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -20,7 +20,7 @@ from scipy import special
 from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.normal import log1mexp
-from bayrel._solvers.lifetime.lines import YearEstimator
+from bayrel._solvers.lifetime.lines import LineSampler, YearEstimator
 from bayrel._solvers.lifetime.problem import Structures, YearlyProblem
 from bayrel._solvers.lifetime.proposal import sample_evenly
 from bayrel._solvers.sampling.driver import StoppingRule
@@ -29,9 +29,13 @@ from bayrel._types import FloatArray, IndexArray, Mask
 
 MEASURES = ("cumulative", "annual", "hazard")
 
-# Tuned: the groups, and the points of each in the first round. A small batch starts with this many points in all.
-_GROUPS = 8
-_FIRST_POINTS = 8
+# Tuned: Sobol points gain most in few large groups. Those measure the error poorly, so they serve only where a batch
+# has enough members to pool their errors.
+_GROUPS = 16
+_GROUPS_IF_POOLED = 4
+_FEWEST_POOLED = 32
+# Tuned: the points of each group in the first round. A small batch starts with this many points in all.
+_FIRST_POINTS = 16
 _FIRST_POINTS_IN_ALL = 16_384
 # Sobol points serve for this many coordinates, and random numbers for any more.
 _SOBOL_DIMENSION = 16
@@ -40,19 +44,64 @@ _BITS = 30
 _NEGLIGIBLE_LOG_PF = -35.0
 # Chosen: nor of a year that has less than this share of the mean annual probability so far.
 _NEGLIGIBLE_YEAR = 0.1
+# Chosen: the trial of the offsets' width. A notable excess over 1 is enlarged, as the tails are heavy.
+_TRIAL_POINTS = 2048
+_TRIAL_EXCESS = 1.0
+_LEAST_EXCESS = 0.08
+_WIDTH_MARGIN = 1.5
 # A sample that is sure to fail keeps this much, so that later hazards stay defined.
 _LEAST_SURVIVAL = 1e-16
 
-MakeEstimator = Callable[[Structures, FloatArray, np.random.Generator], YearEstimator]
+MakeEstimator = Callable[[Structures, LineSampler], YearEstimator]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How to sample: the `proposal`, the lines' `directions`, shaped (coordinate, direction, member), and their use."""
+    """How to sample.
+
+    Attributes:
+        proposal: For the lasting variables.
+        directions: Of the lines, shaped (coordinate, direction, member).
+        estimator: Of a year's probability on them.
+        width: Of their offsets.
+    """
 
     proposal: Mixture
     directions: FloatArray
     estimator: MakeEstimator
+    width: float = 1.0
+
+    def start(
+        self, problem: YearlyProblem, members: IndexArray, uniform: FloatArray, groups: int, rng: np.random.Generator
+    ) -> tuple[YearEstimator, FloatArray]:
+        """Sample the lasting variables of some members. Their log weights are shaped (group, point, member)."""
+        points = sample_evenly(self.proposal.take(members), uniform)
+        structures = problem.take(members).structures(np.ascontiguousarray(points.x.transpose(1, 2, 0)))
+        layout = (groups, uniform.shape[2] // groups, len(members))
+        lines = LineSampler(np.tile(self.directions[..., members], uniform.shape[2]), self.width, layout, rng)
+        return self.estimator(structures, lines), (points.log_weight.T + structures.log_likelihood).reshape(layout)
+
+    def with_fitted_width(
+        self, problem: YearlyProblem, pilots: IndexArray, years: list[int], rng: np.random.Generator
+    ) -> Plan:
+        """With the offsets spread as widely as they are in failure, by a trial on a few members and years."""
+        across = len(self.directions) - 1
+        if across < 1:
+            return self
+        uniform = rng.random((len(pilots), 2 + self.proposal.mean.shape[2], _TRIAL_POINTS))
+        estimator, log_weight = replace(self, width=1 + _TRIAL_EXCESS / np.sqrt(across)).start(
+            problem, pilots, uniform, 1, rng
+        )
+        weight = special.softmax(log_weight[0], axis=0)
+        variances = []
+        for year in years:
+            estimate = estimator(year)
+            spread, failed = (
+                np.sum(weight * each.reshape(weight.shape), axis=0) for each in (estimate.spread, estimate.failed)
+            )
+            variances.append(np.nan_to_num(spread / failed, nan=1.0))
+        excess = np.sqrt(np.mean(variances)) - 1
+        return replace(self, width=1 + _WIDTH_MARGIN * excess) if excess > _LEAST_EXCESS else self
 
 
 @dataclass(frozen=True)
@@ -110,8 +159,8 @@ class _Sums(MemberArrays):
     instant: FloatArray
 
     @classmethod
-    def zeros(cls, years: int, size: int) -> _Sums:
-        return cls(np.full((_GROUPS, years + 1, size), -np.inf), *np.full((3, _GROUPS, years, size), -np.inf))
+    def zeros(cls, groups: int, years: int, size: int) -> _Sums:
+        return cls(np.full((groups, years + 1, size), -np.inf), *np.full((3, groups, years, size), -np.inf))
 
     def __add__(self, other: _Sums) -> _Sums:
         return _Sums(*map(np.logaddexp, vars(self).values(), vars(other).values()))
@@ -120,21 +169,24 @@ class _Sums(MemberArrays):
 def sample_years(problem: YearlyProblem, plan: Plan, goal: Goal, rng: np.random.Generator) -> Lifetime:
     from scipy.stats import qmc
 
+    groups = _GROUPS if problem.size < _FEWEST_POOLED else _GROUPS_IF_POOLED
     dimension = 2 + plan.proposal.mean.shape[2]
     sobol = qmc.Sobol(min(dimension, _SOBOL_DIMENSION), bits=_BITS, rng=rng)
-    shifts = rng.integers(0, 2**_BITS, (problem.size, sobol.d, _GROUPS, 1))
-    sums = _Sums.zeros(problem.years, problem.size)
+    shifts = rng.integers(0, 2**_BITS, (problem.size, sobol.d, groups, 1))
+    sums = _Sums.zeros(groups, problem.years, problem.size)
     running = np.arange(problem.size)
     result = None
     calls_before = problem.calls
-    points = _first_points(problem, goal.rule)
+    points = _first_points(problem, goal.rule, groups)
     while len(running):
         net = (sobol.random(points).T * 2**_BITS).astype(np.int64)
-        for members, part in _pieces(running, points, dimension):
+        for members, part in _pieces(running, groups, points, dimension):
             uniform = ((net[:, None, part] ^ shifts[members]).reshape(len(members), sobol.d, -1) + 0.5) / 2**_BITS
             further = rng.random((len(members), dimension - sobol.d, uniform.shape[2]))
-            drawn = _draw(problem.take(members), plan, members, np.concatenate([uniform, further], axis=1), rng)
-            sums.put(members, sums.take(members) + drawn)
+            estimator, log_weight = plan.start(
+                problem, members, np.concatenate([uniform, further], axis=1), groups, rng
+            )
+            sums.put(members, sums.take(members) + _through_years(estimator, log_weight, problem.years))
         points = sobol.num_generated
         latest = _summarise(sums.take(running), points, problem.has_data, goal)
         if result is None:
@@ -147,28 +199,22 @@ def sample_years(problem: YearlyProblem, plan: Plan, goal: Goal, rng: np.random.
     return result
 
 
-def _first_points(problem: YearlyProblem, rule: StoppingRule) -> int:
+def _first_points(problem: YearlyProblem, rule: StoppingRule, groups: int) -> int:
     """A power of 2, which leaves calls for the first year's searches or the strata."""
-    wanted = min(_FIRST_POINTS_IN_ALL / problem.size, (rule.max_calls - problem.calls.max()) / 50) / _GROUPS
+    wanted = min(_FIRST_POINTS_IN_ALL / problem.size, (rule.max_calls - problem.calls.max()) / 50) / groups
     return int(2 ** np.floor(np.log2(max(wanted, _FIRST_POINTS))))
 
 
-def _pieces(members: IndexArray, points: int, dimension: int) -> list[tuple[IndexArray, slice]]:
+def _pieces(members: IndexArray, groups: int, points: int, dimension: int) -> list[tuple[IndexArray, slice]]:
     """Members and points of each group that make one call of G."""
-    at_once = max(1, min(2 * POINTS_A_CALL, WORKING_ARRAY // dimension) // _GROUPS)
+    at_once = max(1, min(2 * POINTS_A_CALL, WORKING_ARRAY // dimension) // groups)
     step = max(1, at_once // points)
     parts = [slice(start, start + at_once) for start in range(0, points, at_once)]
     return [(members[start : start + step], part) for start in range(0, len(members), step) for part in parts]
 
 
-def _draw(
-    problem: YearlyProblem, plan: Plan, members: IndexArray, uniform: FloatArray, rng: np.random.Generator
-) -> _Sums:
+def _through_years(estimator: YearEstimator, log_weight: FloatArray, years: int) -> _Sums:
     """Step 2."""
-    points = sample_evenly(plan.proposal.take(members), uniform)
-    structures = problem.structures(np.ascontiguousarray(points.x.transpose(1, 2, 0)))
-    estimator = plan.estimator(structures, np.tile(plan.directions[..., members], uniform.shape[2]), rng)
-    log_weight = (points.log_weight.T + structures.log_likelihood).reshape(_GROUPS, -1, len(members))
     first_unit = log_unit = np.nan_to_num(log_weight.max(axis=(0, 1)), neginf=0.0)
     first_weight = np.exp(log_weight - log_unit)
     weight = first_weight.copy()
@@ -176,9 +222,9 @@ def _draw(
     def log_sum(weights: FloatArray, probability: FloatArray) -> FloatArray:
         return np.log(np.einsum("gpm,gpm->gm", weights, probability.reshape(weights.shape)))
 
-    sums = _Sums.zeros(problem.years, len(members))
+    sums = _Sums.zeros(len(weight), years, weight.shape[2])
     sums.standing[:, 0] = np.log(weight.sum(axis=1)) + log_unit
-    for year in range(problem.years):
+    for year in range(years):
         estimate = estimator(year)
         failed = np.minimum(estimate.failed, 1.0)
         sums.failing[:, year] = log_sum(weight, failed) + log_unit
@@ -198,7 +244,8 @@ def _draw(
 
 def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime:
     """Step 3. The errors are those of the groups' sums to first order (the delta method)."""
-    samples = _GROUPS * points
+    groups = len(sums.failing)
+    samples = groups * points
     standing, failing, undefined, instant = (special.logsumexp(each, axis=0) for each in vars(sums).values())
     log_evidence = standing[0] - np.log(samples)
     # Without data the weights sum to 1, but for noise. That knowledge is worth as much as still stands.
@@ -217,10 +264,13 @@ def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime
     log_cumulative = np.minimum(np.logaddexp.accumulate(log_annual, axis=0), 0.0)
 
     def deviations(by_group: FloatArray, total: FloatArray) -> FloatArray:
-        return np.nan_to_num(np.exp(by_group - total) - 1 / _GROUPS) * np.isfinite(total)
+        return np.nan_to_num(np.exp(by_group - total) - 1 / groups) * np.isfinite(total)
 
     def error(relative: FloatArray) -> FloatArray:
-        return np.sqrt(np.sum(relative**2, axis=0) * _GROUPS / (_GROUPS - 1))
+        variance = np.sum(relative**2, axis=0) * groups / (groups - 1)
+        if groups == _GROUPS_IF_POOLED:  # a few groups can agree by chance
+            variance = np.maximum(variance, (variance + np.median(variance, axis=1, keepdims=True)) / 2)
+        return np.sqrt(variance)
 
     of_standing = deviations(sums.standing, standing)
     of_hazard = deviations(sums.failing, failing) - of_standing[:, :-1] + known * of_standing[:, :1]
