@@ -35,7 +35,7 @@ def checked_by_sampling(result: xr.Dataset, analysis: Analysis, check: bool | No
     # A log of its own keeps g's errors at far-flung samples out of the result.
     call_log = CallLog(analysis.batch.size)
     problem = replace(analysis.problem.take(members), call_log=call_log)
-    sampled = spot_check(problem, beta, _directions(analysis, result, members))
+    sampled = spot_check(problem, beta, _directions(analysis, result, members), several_modes=analysis.is_system)
 
     result["n_calls"].values = (analysis.call_log.calls + call_log.calls).reshape(analysis.batch.shape)
     if "form_is_enough" in result:

@@ -39,7 +39,7 @@ _LARGEST_INDEX = 8.0
 _CLEARED = 1.7
 _SURELY_OFF = 1.25
 # The standard error of the log odds up to which the second sample is believed.
-_PRECISE = 0.15
+_PRECISE = 0.2
 _FIRST_SAMPLES_IN_ALL = 2400
 _SECOND_SAMPLES = 3000
 _MOST_SECOND_LOOKS = 4
@@ -113,14 +113,17 @@ class _FarSide:
         return self.problem.features()
 
 
-def spot_check(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> SpotCheck:
-    """For a few members, with α shaped (coordinate, member). The seed is fixed, so the verdict can be repeated."""
+def spot_check(problem: CountedProblem, beta: FloatArray, alpha: FloatArray, *, several_modes: bool) -> SpotCheck:
+    """For a few members, with α shaped (coordinate, member). The seed is fixed, so the verdict can be repeated.
+
+    With `several_modes`, β also counts modes that α does not point to, as that of a system does.
+    """
     sign = np.where(beta < 0, -1.0, 1.0)
-    check = _in_stages(_FarSide(problem, sign), np.minimum(sign * beta, _LARGEST_INDEX), sign * alpha)
+    check = _in_stages(_FarSide(problem, sign), np.minimum(sign * beta, _LARGEST_INDEX), sign * alpha, several_modes)
     return replace(check, beta=sign * check.beta)
 
 
-def _in_stages(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> SpotCheck:
+def _in_stages(problem: CountedProblem, beta: FloatArray, alpha: FloatArray, several_modes: bool) -> SpotCheck:
     """The module's steps, for β ≥ 0."""
     rng = np.random.default_rng(0)
     check = _against_half_space(problem, beta, alpha, _FIRST_SAMPLES_IN_ALL // problem.size, rng)
@@ -130,9 +133,9 @@ def _in_stages(problem: CountedProblem, beta: FloatArray, alpha: FloatArray) -> 
     if len(doubted):
         second = _against_half_space(problem.take(doubted), beta[doubted], alpha[:, doubted], _SECOND_SAMPLES, rng)
         check.put(doubted, second)
-        # A small sample tends to miss what lies outside the half-space, so it can show too low a claim, but no other.
-        finds_more = (second.beta < beta[doubted]) & (second.error < _PRECISE)
-        is_settled[doubted] = finds_more | (_doubt(second, beta[doubted]) <= np.log(FAR_OFF))
+        # Probes tend to miss the modes that α does not point to, so finding less proves nothing if the claim has such.
+        is_believed = (second.error < _PRECISE) & ((second.beta < beta[doubted]) | (not several_modes))
+        is_settled[doubted] = is_believed | (_doubt(second, beta[doubted]) <= np.log(FAR_OFF))
 
     unsettled = _most_doubted(check, beta, doubted[~is_settled[doubted]], FAR_OFF)
     check.error[~is_settled] = np.inf

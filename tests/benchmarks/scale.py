@@ -17,6 +17,11 @@ for draws in (4000, 40_000, 400_000, 1_000_000):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{draws:9,} draws {seconds:7.3f} s, peak memory {peak:.2f} GB, {int((result['status'] > 0).sum())} failed")
 
+for draws in (4000, 40_000):
+    inputs = footing_case.inputs_of(footing_case.parameters(draws))
+    seconds, _ = timed(lambda inputs=inputs: br.reliability(footing_case.bearing, inputs, random_seed=1), 3)
+    print(f"{draws:9,} draws {seconds:7.3f} s for br.reliability")
+
 inputs = footing_case.inputs_of(footing_case.parameters())
 fitted = br.surrogate(footing_case.bearing, inputs)
 true, approximate = (float(br.predictive(br.form(g, inputs))["beta"]) for g in (footing_case.bearing, fitted))

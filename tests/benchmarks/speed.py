@@ -1,6 +1,6 @@
 """bayrel beside tuned OpenTURNS and Pystra, in CPU time and in answers.
 
-    python tests/benchmarks/speed.py [footing] [pearson] [sorm] [system] [many] [single]
+    python tests/benchmarks/speed.py [footing] [pearson] [sorm] [system] [single]
 
 bayrel's time includes building the inputs. A peer that is slow runs on the first draws, and its time is scaled up.
 """
@@ -15,7 +15,7 @@ import numpy as np
 import openturns as ot
 import peers
 import pystra as ra
-from helpers import over, standard_vector
+from helpers import over
 
 import bayrel as br
 
@@ -34,7 +34,9 @@ def compare(title, ours, **others):
     for name, (run, count) in others.items():
         own, answers = timed(lambda run=run, count=count: run(count), 21 if len(beta) == 1 else 1)
         own, gap = own * len(beta) / count, np.abs(answers - beta[:count])
-        agreement = f"β within {np.max(gap[gap < 1e-2]):.1e}, but for {np.sum(~(gap < 1e-2))} of {count} draws"
+        agreement = (
+            f"β within {np.max(gap[gap < 1e-2], initial=0):.1e}, but for {np.sum(~(gap < 1e-2))} of {count} draws"
+        )
         print(
             f"  {name:10} {own:9.4f} s   {own / seconds:6.1f} times as long; {agreement} ({np.isnan(gap).sum()} failed)"
         )
@@ -78,8 +80,12 @@ def footing(parameters=PARAMETERS, count=DRAWS):
     )
     if count > 1:
         inputs = footing_case.inputs_of(parameters)
-        for method, options in ((br.sorm, {}), (br.reliability, {"random_seed": 1})):
-            compare(f"Footing, br.{method.__name__}", lambda m=method, o=options: m(footing_case.bearing, inputs, **o))
+        compare("Footing, br.sorm", lambda: br.sorm(footing_case.bearing, inputs))
+        compare(
+            "Footing, br.reliability beside plain FORM",
+            lambda: br.reliability(footing_case.bearing, inputs, random_seed=1),
+            OpenTURNS=(lambda count: peers.tuned_form(function, ROWS[:count], 4), count),
+        )
 
 
 def single():
@@ -173,33 +179,6 @@ def system(count=20):
     )
 
 
-def many(n=100):
-    rows, weights = NORMAL(4, 0.3, (DRAWS, 1)), np.linspace(0.5, 1.5, n) / n**0.5
-    names = [f"u{at}" for at in range(n)]
-
-    def g(x, k):
-        return k - weights @ (x + 0.01 * (x**2 - 1))
-
-    def model_of(row):
-        return peers.pystra_model([*(ra.Normal(name, 0, 1) for name in names), ra.Constant("k", row[0])])
-
-    terms = " - ".join(
-        f"{weight} * ({name} + 0.01 * ({name}^2 - 1))" for name, weight in zip(names, weights, strict=True)
-    )
-    function = peers.symbolic(names, ["k"], f"k - {terms}")
-    compare(
-        f"{n} variables",
-        lambda: br.form(g, standard_vector(n, k=over("draw", rows[:, 0]))),
-        OpenTURNS=(lambda count: peers.tuned_form(function, rows[:count], n), 500),
-        Pystra=(
-            lambda count: peers.pystra_form(
-                model_of, lambda k, **x: g(np.array([x[name] for name in names]), k), rows[:count]
-            ),
-            20,
-        ),
-    )
-
-
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["footing", "pearson", "sorm", "system", "many", "single"]:
+    for name in sys.argv[1:] or ["footing", "pearson", "sorm", "system", "single"]:
         globals()[name]()

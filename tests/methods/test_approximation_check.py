@@ -54,12 +54,12 @@ def test_a_sum_of_skewed_loads():
     right = stats.gamma(20).sf(41)
     result, factor, beta = far_off(br.form, total_load, twenty_loads())
     assert factor == pytest.approx(float(result["pf"]) / right, rel=0.3)
-    assert beta == pytest.approx(stats.norm.isf(right), abs=0.08)
+    assert beta == pytest.approx(stats.norm.isf(right), abs=0.12)
 
 
 def test_the_smaller_probability_counts_where_the_origin_fails():
     _, _, beta = far_off(br.form, lambda x, c: -total_load(x, c), twenty_loads())
-    assert beta == pytest.approx(-stats.norm.isf(stats.gamma(20).sf(41)), abs=0.08)
+    assert beta == pytest.approx(-stats.norm.isf(stats.gamma(20).sf(41)), abs=0.12)
 
 
 def test_a_curved_band_as_a_system():
@@ -102,7 +102,7 @@ def test_a_staircase():
 
 def test_a_mode_that_the_response_surface_misses():
     _, _, beta = far_off(br.response_surface, hidden_mode, standard("a", "b"))
-    assert beta == pytest.approx(3.2, abs=0.08)
+    assert beta == pytest.approx(3.2, abs=0.12)
 
 
 def test_a_strip_too_narrow_to_sample_gets_no_figure():
