@@ -16,7 +16,7 @@ import numpy as np
 
 from bayrel._bridge import graph
 from bayrel._bridge.distribution_spec import DistributionSpec
-from bayrel._bridge.expressions import SOLVER_AXES, Expressions, RefusedError, median_values
+from bayrel._bridge.expressions import SOLVER_AXES, Expressions, RefusedError, usual_values
 from bayrel._bridge.long_vectors import LongNormal
 from bayrel._bridge.shapes import VariableShape
 from bayrel._dims import Dims, first_where
@@ -42,7 +42,7 @@ def basic_variable(
     label: Callable[[tuple[int, ...]], Dims],
 ) -> Variable:
     """`function` computes the spec's expressions from the `known` variables. `label` names the variable's axes."""
-    batch, parents = median_values(function.parents, known)
+    batch, parents = usual_values(function.parents, known)
     random_parents = [parent for parent in function.parents if not isinstance(known[parent], Constant)]
     if spec.family == "MvNormal" and not random_parents and math.prod(shape.kept) == 1:
         long = _long_normal(function, parents, batch)

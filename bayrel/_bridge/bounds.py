@@ -49,9 +49,14 @@ def range_of_transform(rv: Tensor, transform: Any) -> Range | None:
     """None for no transform, and for one that ties the elements to each other."""
     if transform is None:
         return None
-    if any(getattr(each, "name", None) not in _ELEMENTWISE for each in getattr(transform, "transforms", [transform])):
+    if any(getattr(each, "name", None) not in _ELEMENTWISE for each in _chain(transform)):
         return None
     return Range(*(transform.backward(_number(end), *rv.owner.inputs) for end in (-np.inf, np.inf)))
+
+
+def _chain(transform: Any) -> list[Any]:
+    parts = getattr(transform, "transform_list", None) or getattr(transform, "transforms", None)
+    return [transform] if parts is None else [each for part in parts for each in _chain(part)]
 
 
 def is_default(rv: Tensor, transform: Any) -> bool:

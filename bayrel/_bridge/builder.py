@@ -12,7 +12,7 @@ from bayrel._bridge import bounds, graph
 from bayrel._bridge.basic_variables import basic_variable
 from bayrel._bridge.distribution_spec import DistributionSpec, read_distribution
 from bayrel._bridge.draws import ModelDraws
-from bayrel._bridge.expressions import Expressions, RefusedError, median_values, needs_floats
+from bayrel._bridge.expressions import Expressions, RefusedError, needs_floats, usual_values
 from bayrel._bridge.graph import Tensor
 from bayrel._bridge.layout import LayoutFinder
 from bayrel._bridge.rule.axes import Trace
@@ -91,7 +91,7 @@ class Builder:
         self._add_parents(title, [rewritten], scope)
         function = self._compiled(title, rewritten, scope)
         if self._single_observations(function, scope):
-            batch, parents = median_values(function.parents, scope.variables)
+            batch, parents = usual_values(function.parents, scope.variables)
             (values,) = function(*parents, batch_axes=len(batch.dims))
             if self._give_rows(function, [rewritten], values.shape[: rewritten.ndim], scope):
                 return self._compiled(title, rewritten, scope)
@@ -116,7 +116,13 @@ class Builder:
         elif name in self._view.deterministics:
             variable = self._computed(name, scope)
         else:
-            variable = self._drawn(name, scope)
+            try:
+                variable = self._drawn(name, scope)
+            except (NotImplementedError, TypeError, AttributeError) as error:  # a model can hold any operation
+                raise RefusedError(
+                    "its distribution cannot be computed for many draws at once. Write it with PyMC's own "
+                    "distributions and pm.math."
+                ).about(name) from error
         scope.variables[name] = variable
         self._built.append(variable)
 
@@ -142,7 +148,7 @@ class Builder:
     def _computed(self, name: str, scope: Scope) -> Variable:
         """A Deterministic: computed at every point if it depends on a basic variable, and otherwise once."""
         function = self.function(repr(name), self._view.deterministics[name], scope)
-        batch, parents = median_values(function.parents, scope.variables)
+        batch, parents = usual_values(function.parents, scope.variables)
         (values,) = function(*parents, batch_axes=len(batch.dims))
         shape = values.shape[: values.ndim - len(batch.dims)]
         elements = self._elements(name, shape[1:] if function.single and shape[:1] == (1,) else shape)

@@ -147,23 +147,23 @@ def _read(rv: Tensor, named: Collection[Tensor]) -> DistributionSpec:
 
 
 def _random_walk(start: DistributionSpec, step: DistributionSpec, steps: Tensor, axes: int) -> DistributionSpec:
-    """The parameters of the steps have a first axis over time, along which they do not vary."""
+    """PyMC gives both distributions a first axis over time, along which their parameters do not vary."""
     count = len(start.parameters)
 
     def build(length: FloatArray, *arrays: FloatArray) -> Marginal:
         return WalkChain(int(length.flat[0]) + 1, start.build(*arrays[:count]), step.build(*arrays[count:]))
 
-    of_steps = [
+    parameters = (*(replace(each, name="") for each in start.parameters), *step.parameters)
+    expressions = [
         each[0] if each.ndim == axes + parameter.core_axes else each
-        for each, parameter in zip(step.expressions, step.parameters, strict=True)
+        for each, parameter in zip((*start.expressions, *step.expressions), parameters, strict=True)
     ]
-    parameters = (Parameter("steps"), *(replace(each, name="") for each in start.parameters), *step.parameters)
     return DistributionSpec(
         f"Random walk with {step.family} steps",
-        parameters,
-        (steps, *start.expressions, *of_steps),
+        (Parameter("steps"), *parameters),
+        (steps, *expressions),
         build,
-        start.size if axes > 1 else None,
+        None if start.size is None else start.size[1:],
         has_atoms=start.is_stepped or step.is_stepped,
         multivariate=True,
     )
@@ -337,7 +337,7 @@ def _compile_measure(measure: Callable[[Tensor, Tensor], Tensor], rv: Tensor) ->
     value = pt.tensor(dtype="float64", shape=(1,) * rv.ndim)
     try:
         with warnings.catch_warnings(action="ignore"):
-            expression = measure(rv, value)
+            expression = graph.without_draws(measure(rv, value), [value, *parameters])
         # For a sum of two variables, PyMC gives the distribution of one at a random draw of the other.
         if graph.stray_random([expression], parameters):
             return None

@@ -24,6 +24,8 @@ from bayrel._types import FloatArray, NumericArray
 
 # While solving, every array ends with the axes (point, member).
 SOLVER_AXES = 2
+# Chosen off the median, which is often zero and would hide whatever it multiplies.
+_USUAL_SCORE = 0.3
 
 
 class RefusedError(ModelError):
@@ -149,7 +151,7 @@ def values_per_draw(
         else:
             return None
     function = Expressions("The model", expressions, Cut(view.names), known)
-    batch, parents = median_values(function.parents, known)
+    batch, parents = usual_values(function.parents, known)
     return batch, function(*parents, batch_axes=len(batch.dims))
 
 
@@ -169,7 +171,7 @@ def values_at_scores(
     return batch, [values[name].reshape(*known[name].elements.shape, len(scores), batch.size) for name in names]
 
 
-def median_values(names: Sequence[str], known: Mapping[str, Variable]) -> tuple[Dims, list[NumericArray]]:
-    """As `values_at_scores` at the score 0, with the axes (*elements, *batch)."""
-    batch, values = values_at_scores(names, known, np.zeros(1))
+def usual_values(names: Sequence[str], known: Mapping[str, Variable]) -> tuple[Dims, list[NumericArray]]:
+    """As `values_at_scores` at one score, with the axes (*elements, *batch)."""
+    batch, values = values_at_scores(names, known, np.array([_USUAL_SCORE]))
     return batch, [each.reshape(each.shape[:-SOLVER_AXES] + batch.shape) for each in values]

@@ -213,6 +213,7 @@ class _Assembly:
         resolved, read_by_correlation = _resolve_correlation(self._correlation, builder, scope)
         provenance = Provenance(
             unavailable=scope.unavailable,
+            refused=tuple(name for name in prediction.basics if name in scope.unavailable),
             read_only=read_only | read_by_correlation,
             source=ModelSource(prediction, builder, self._with_basics, self._reading.translate),
             fit=fit.report if fit else None,

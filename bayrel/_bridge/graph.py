@@ -156,10 +156,10 @@ def substitute(
     return [rebuilt.get(each, each) for each in expressions]
 
 
-def without_checks(expression: Tensor, stops: Collection[Tensor]) -> Tensor:
-    """A logp or a logcdf that does not raise at invalid parameters."""
-    while checks := [each for each in ancestors([expression], stops) if operation(each) == "CheckParameterValue"]:
-        (expression,) = substitute([expression], {each: each.owner.inputs[0] for each in checks}, stops=stops)
+def without(name: str, expression: Tensor, stops: Collection[Tensor]) -> Tensor:
+    """With each operation of this name, which must pass on its first input, taken out."""
+    while found := [each for each in ancestors([expression], stops) if operation(each) == name and each not in stops]:
+        (expression,) = substitute([expression], {each: each.owner.inputs[0] for each in found}, stops=stops)
     return expression
 
 

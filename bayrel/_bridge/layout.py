@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from bayrel._bridge import graph
 from bayrel._bridge.distribution_spec import DistributionSpec
-from bayrel._bridge.expressions import Expressions, RefusedError, median_values
+from bayrel._bridge.expressions import Expressions, RefusedError, usual_values
 from bayrel._bridge.graph import Tensor
 from bayrel._bridge.rule.prediction import Prediction
 from bayrel._bridge.shapes import VariableShape, axes_along, axes_sized_by, core_first, differing_along, lengths_of
@@ -55,7 +55,7 @@ class LayoutFinder:
         by_data = axes_along(self.spec, axes, roots, stops)
         new = frozenset(by_data | axes_sized_by(self.spec, axes, roots, stops))
 
-        batch, parents = median_values(self.function.parents, self.known)
+        batch, parents = usual_values(self.function.parents, self.known)
         values = self.function(*parents, batch_axes=len(batch.dims))
         arrays = core_first(self.spec, values, axes, len(batch.dims))
         lengths = lengths_of(self.spec, arrays, None if self.spec.size is None else values[-1], axes, by_data)

@@ -31,7 +31,7 @@ class VariableShape:
     Attributes:
         lengths: One for each axis that it has in the model.
         one_observation: Whether the first of those is dropped, as the variable stands for one new observation.
-        alike: The axes along which the parameters are the same throughout, so that their first entry serves for all.
+        alike: The axes along which the parameters are the same throughout, so that they serve for any length.
     """
 
     lengths: tuple[int, ...]
@@ -49,7 +49,8 @@ class VariableShape:
             spec.parameters, core_first(spec, results, len(self.lengths), batch_axes), strict=True
         ):
             for axis in self.alike:
-                array = array.take([0], axis=parameter.core_axes + axis)
+                if array.shape[parameter.core_axes + axis] != self.lengths[axis]:
+                    array = array.take([0], axis=parameter.core_axes + axis)
             arrays.append(np.moveaxis(array, parameter.core_axes, 0)[0] if self.one_observation else array)
         return arrays
 

@@ -33,7 +33,8 @@ def rows(joint: JointModel) -> list[Row]:
     """The basic variables, then the other variables, then the correlations."""
     variables = [_variable_row(name, joint.variables[name]) for name in joint.names]
     variables.sort(key=lambda row: row.role != "basic")
-    return variables + _correlation_rows(joint)
+    refused = [Row(name, "refused", joint.provenance.unavailable[name]) for name in joint.refused]
+    return variables + _correlation_rows(joint) + refused
 
 
 def as_text(joint: JointModel) -> str:

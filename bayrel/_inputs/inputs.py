@@ -172,6 +172,8 @@ class Inputs:
         n = check_count("n", n)
         batch = self._joint.batch
         transform = self._joint.transform
+        if self._joint.refused and not transform.dimension:
+            raise ModelError(self._joint.provenance.unavailable[self._joint.refused[0]])
         points = Dims({"point" if "sample" in batch.sizes else "sample": n})
         u = np.random.default_rng(random_seed).standard_normal((transform.dimension, n, transform.size))
         with np.errstate(all="ignore"):

@@ -66,6 +66,7 @@ class Provenance:
     Attributes:
         notes: Recorded in every result.
         unavailable: By name, why g cannot take the variable.
+        refused: Those of them that would have been basic variables.
         read_only: By name, why the variable cannot be assigned.
         warnings: By name, the warning for an analysis that uses the variable.
         source: Supplies parameters and Deterministics on demand.
@@ -78,6 +79,7 @@ class Provenance:
 
     notes: tuple[str, ...] = ()
     unavailable: Mapping[str, str] = field(default_factory=dict)
+    refused: tuple[str, ...] = ()
     read_only: Mapping[str, str] = field(default_factory=dict)
     warnings: Mapping[str, str] = field(default_factory=dict)
     source: Source | None = None
@@ -200,6 +202,11 @@ class JointModel:
     def names(self) -> list[str]:
         """The variables that users see."""
         return [name for name, variable in self.variables.items() if not variable.hidden]
+
+    @property
+    def refused(self) -> list[str]:
+        """The variables of the model that could not be made basic, and that the user has not assigned."""
+        return [name for name in self.provenance.refused if name not in self.variables]
 
     @property
     def available_names(self) -> list[str]:

@@ -42,6 +42,7 @@ def test_an_observed_variable_is_refused_only_to_a_g_that_takes_it(likelihood, m
     np.testing.assert_allclose(br.form(lambda k, load: k - load, inputs)["beta"], STIFFNESS - 6, atol=1e-6)
     with pytest.raises(br.ModelError, match=message):
         br.form(lambda reading: 20 - reading, inputs)
+    assert message in repr(inputs)
 
 
 def _by_potential(term):

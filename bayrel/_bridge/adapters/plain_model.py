@@ -55,6 +55,7 @@ class ModelCopy:
         replacements = self.copies | {each: self.expression(data) for each, data in whole_data.items()}
         (copy,) = graph.substitute([tensor], replacements, whole=True)
         if any(map(_is_labelled, ancestors([copy]))):
+            copy = graph.without("ViewOp", copy, list(self.model.named_vars.values()))
             copy = rewrite_graph(copy, include=("lower_xtensor",))
         return copy
 

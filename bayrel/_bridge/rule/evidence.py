@@ -81,7 +81,7 @@ def _impossible(name: str, view: ModelView, draws: ModelDraws) -> list[Tensor]:
     if not rv.dtype.startswith("float"):
         value = rv.type()
         try:
-            logp = graph.without_checks(pm.logp(rv, value, warn_rvs=False), view.names)
+            logp = graph.without("CheckParameterValue", pm.logp(rv, value, warn_rvs=False), view.names)
         except (NotImplementedError, TypeError):
             return []
         tests = graph.substitute([pt.any(pt.isneginf(logp))], {value: rv}, stops=view.names)
