@@ -61,11 +61,12 @@ class Roles:
 
 
 def _with_own_scores(joint: JointModel, names: Sequence[str]) -> set[str]:
-    """The names, and the hidden random variables behind them, as a random field has."""
+    """The names, and the random variables that are theirs alone, such as a random field's terms."""
     found = set(names)
     for name in names:
         if not is_random(joint.variables[name]):
-            found.update(each for each in joint.variables[name].parents if joint.variables[each].hidden)
+            parents = joint.variables[name].parents
+            found.update(each for each in parents if joint.variables[each].hidden or each == f"{name}_terms")
     return found
 
 
