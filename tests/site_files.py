@@ -6,7 +6,10 @@ import io
 from hypothesis import strategies as st
 
 VALUES = st.lists(
-    st.tuples(st.integers(0, 9999), st.integers(-99999, 99999), st.sampled_from(["", ">", "<"])), min_size=1, max_size=9
+    st.tuples(st.integers(0, 9999), st.integers(-99999, 99999), st.sampled_from(["", ">", "<"])),
+    min_size=1,
+    max_size=9,
+    unique_by=lambda row: row[0],
 )
 
 
@@ -27,3 +30,10 @@ HEAD = [
 def ags_text(rows, end="\r\n"):
     csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL, lineterminator=end).writerows(rows)
     return text.getvalue()
+
+
+def ags_group(name, headings, *rows):
+    """`headings` is like "LOCA_ID:ID ISPT_TOP:2DP:m", with each type and any unit."""
+    names, types, units = zip(*((*each.split(":"), "")[:3] for each in headings.split()), strict=True)
+    head = [("GROUP", name), ("HEADING", *names), ("UNIT", *units), ("TYPE", *types)]
+    return ags_text([*head, *(("DATA", *row) for row in rows)])

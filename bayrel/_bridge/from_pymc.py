@@ -26,6 +26,7 @@ from bayrel._bridge.builder import Builder, Scope
 from bayrel._bridge.density.calibration import ModelCalibration
 from bayrel._bridge.draws import ModelDraws, read_draws
 from bayrel._bridge.expressions import RefusedError
+from bayrel._bridge.extrapolation import extrapolation_warnings
 from bayrel._bridge.graph import Tensor
 from bayrel._bridge.linear_gaussian import restate_linear_pairs
 from bayrel._bridge.model_view import ModelView
@@ -99,8 +100,10 @@ def from_pymc(
     check_choice("correlation_kind", correlation_kind, nataf.KINDS)
     reading = _read(model, idata, group, data)
     joint, warnings = _Assembly(reading, var_names, correlation, correlation_kind, families).joint_model()
-    warn(warnings)
-    return inputs_of(joint)
+    extrapolations = extrapolation_warnings(reading.view.model.coords, data or {})
+    warn([*warnings, *extrapolations])
+    notes = (*joint.provenance.notes, *extrapolations)
+    return inputs_of(replace(joint, provenance=replace(joint.provenance, notes=notes)))
 
 
 def _read(model: Any, idata: Any, group: str, data: Any) -> _Reading:

@@ -1,7 +1,8 @@
 """Site data, ready calibration models, spatial variability and geotechnical limit states."""
 
 from bayrel.geo._io.ags import read_ags
-from bayrel.geo._io.ags_tests import site_tests
+from bayrel.geo._io.ags_tests import site_strata, site_tests
+from bayrel.geo._io.cpt import read_cpt
 from bayrel.geo._io.table import read_table
 from bayrel.geo._limit_states.foundations import (
     axial_pile,
@@ -34,8 +35,10 @@ __all__ = [
     "pooled_model",
     "property_model",
     "read_ags",
+    "read_cpt",
     "read_table",
     "settlement",
+    "site_strata",
     "site_tests",
     "sounding_model",
     "strength_model",

@@ -9,19 +9,27 @@ import re
 import pandas as pd
 
 from bayrel._errors import ModelError, warn
+from bayrel.geo._io.ags3 import ags3_tables
+from bayrel.geo._io.ags3_names import under_ags4_names
+from bayrel.geo._io.ags_lines import ags_rows
 from bayrel.geo._io.columns import typed_table, usual_decimal
-from bayrel.geo._io.text import Row, decode, read_bytes, split_rows
+from bayrel.geo._io.formats import Format, SiteFile, open_file
+from bayrel.geo._io.text import Row
 
 # It captures the separator, which a spreadsheet may have changed.
 _GROUP_ROW = re.compile(r'(?m)^ *"?GROUP"? *([,;\t])')
 _DATA_ROW = re.compile(r'(?m)^"?DATA\b')
+_ROW_START = re.compile(r' *"?(GROUP|HEADING|UNIT|TYPE|DATA)"? *[,;\t]')
 _DESCRIPTORS = ("HEADING", "UNIT", "TYPE", "DATA")
 # Decimal places, significant figures, scientific notation, a free format, and moisture content.
 _NUMERIC_TYPE = re.compile(r"\d+(DP|SF|SCI)|U|MC")
 
 
 def read_ags(path: str | os.PathLike[str], *, encoding: str | None = None) -> dict[str, pd.DataFrame]:
-    r"""Every group of an AGS4 file of up to 50 MB, with numbers typed.
+    r"""Every group of an AGS4 or AGS3 file of up to 50 MB, with numbers typed.
+
+    AGS3 comes under the names of AGS4: HOLE as LOCA, STCN as SCPT, CLSS also as LLPL, LNMC, LDEN and LVAN, and its
+    triaxial tests as TRIG and TRIT in total stress, or TREG and TRET in effective stress.
 
     Args:
         path: The file.
@@ -42,19 +50,23 @@ def read_ags(path: str | os.PathLike[str], *, encoding: str | None = None) -> di
         ([42.0], {'IVAN_IVAN': 'kPa'})
     """
     warnings: list[str] = []
-    text = decode(read_bytes(path), encoding, warnings)
-    first_group = _GROUP_ROW.search(text)
-    if first_group is None:
-        if '"**' in text:
-            raise ModelError(f"{path} is AGS3. Convert it to AGS4.")
-        raise ModelError(f"{path} is no AGS4 file: it has no GROUP row. Use br.geo.read_table for a table.")
-    separator = first_group[1]
-    rows = split_rows(_without_preamble(text, first_group.start()), separator)
-    tables = {
-        group: _group_table(group, own_rows, warnings, separator) for group, own_rows in _rows_by_group(rows).items()
-    }
+    # A file whose first group is faulty may pass for a table. It gets a message that names the line.
+    tables = ags_tables(open_file(path, (Format.AGS3, Format.AGS4, Format.TABLE), encoding, warnings), warnings)
     warn(warnings)
     return tables
+
+
+def ags_tables(file: SiteFile, warnings: list[str]) -> dict[str, pd.DataFrame]:
+    if file.format is Format.AGS3:
+        return under_ags4_names(ags3_tables(file.text, warnings))
+    first_group = _GROUP_ROW.search(file.text)
+    if first_group is None:
+        raise ModelError("This is no AGS file: it has no GROUP row. Use br.geo.read_table for a table.")
+    separator = first_group[1]
+    rows = ags_rows(_without_preamble(file.text, first_group.start()), separator, _ROW_START)
+    return {
+        group: _group_table(group, own_rows, warnings, separator) for group, own_rows in _rows_by_group(rows).items()
+    }
 
 
 def _without_preamble(text: str, start: int) -> str:
@@ -69,13 +81,11 @@ def _without_preamble(text: str, start: int) -> str:
 
 
 def _rows_by_group(rows: list[Row]) -> dict[str, list[Row]]:
-    """Each group's rows, from its GROUP row on, without comments and empty rows."""
+    """Each group's rows, from its GROUP row on."""
     groups: dict[str, list[Row]] = {}
     current: list[Row] = []
     for row in rows:
         descriptor = str(row.cell(0))
-        if not any(row.cells) or descriptor.startswith("#"):
-            continue
         if descriptor == "GROUP":
             name = str(row.cell(1))
             if name in groups or not name:

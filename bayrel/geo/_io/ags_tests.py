@@ -1,6 +1,5 @@
 """AGS groups as tables with one row for each independent test."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,8 +8,10 @@ import pandas as pd
 
 from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel._types import Mask
-from bayrel.geo._io.ags_results import TEST_GROUPS, UNITS, one_row_per_sample, result_table, strata_at
+from bayrel.geo._io.ags_columns import numbers
+from bayrel.geo._io.ags_results import TEST_GROUPS, UNITS, one_row_per_sample, result_table
 from bayrel.geo._io.columns import CENSORED
+from bayrel.geo._io.strata import in_stratum, strata_at, stratum_names
 
 
 @dataclass(frozen=True)
@@ -33,16 +34,18 @@ def site_tests(
 ) -> pd.DataFrame:
     """The tests of one AGS group, with `location`, `depth` (m) and the `stratum` logged there.
 
-    TREG and SHBG give `c` (kPa) and `phi` (degrees), and TRIT gives `su` (kPa), one row a sample. IVAN and LVAN give
-    the peak `su` of each vane test. ISPT gives `N`, uncorrected, with refusals censored at the blows counted.
+    TREG and SHBG give `c` (kPa) and `phi` (degrees), and TRIT gives `su` (kPa), one row a sample, with `remoulded`
+    where the file states the condition. IVAN and LVAN give the mean peak `su` of the readings at one spot or on one
+    sample. ISPT gives `N`, uncorrected, with refusals censored at the blows counted, and where the file has them the
+    hammer's `energy_ratio` (%) and the `cone_type` (S for a split spoon, C for a solid cone).
 
     Args:
         ags: From `read_ags`.
         group: `"TREG"`, `"SHBG"`, `"TRIT"`, `"IVAN"`, `"LVAN"` or `"ISPT"`.
         locations: Keep only these.
         depth: Keep only tests from the first depth to the second.
-        stratum: Keep only strata with one of these codes, or words in their description. One in capitals, as in
-            `"CLAY"`, matches capitals only, which name the principal soil.
+        stratum: Keep only strata with one of these principal soils, such as `"CLAY"`, or with one of these codes or
+            other words in their description. Such a word in capitals matches capitals only. See `site_strata`.
         stages: For TRIT, whose stages are not independent: `"first"`, `"min"` or `"mean"`.
 
     Returns:
@@ -59,7 +62,12 @@ def site_tests(
     _check_arguments(ags, group, depth, stages)
     left_out: dict[str, int] = {}
     warnings: list[str] = []
-    table = _independent_tests(ags[group], group, stages, left_out, warnings)
+    table = _independent_tests(ags, group, stages, left_out, warnings)
+    if table.empty:
+        headings = " and ".join(TEST_GROUPS[group].results.values())
+        raise ModelError(
+            f"None of the {len(ags[group])} rows of {group} has a depth and {headings}. Use another group."
+        )
     strata = strata_at(table, ags.get("GEOL"))
     table.insert(2, "stratum", strata.get("GEOL_DESC"))
 
@@ -72,7 +80,7 @@ def site_tests(
     if stratum is not None:
         logged = strata.notna().any(axis=1).to_numpy()
         filters.append(Filter("tests in no logged stratum", logged, group + ": {count} {reason} are left out."))
-        filters.append(Filter("tests in other strata", _in_stratum(strata, stratum)))
+        filters.append(Filter("tests in other strata", in_stratum(strata, stratum)))
     table = _apply_filters(table, filters, left_out, warnings)
     if table.empty:
         reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
@@ -81,6 +89,44 @@ def site_tests(
     table = _with_attributes(table, group, left_out)
     warn(warnings)
     return table
+
+
+def site_strata(ags: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The strata of an investigation, with the number of independent tests in each.
+
+    Args:
+        ags: From `read_ags`.
+
+    Returns:
+        A row for each principal `soil` and geological `unit`, either of which `site_tests` takes as its `stratum`.
+        It has the number of logged `layers`, their highest `top` and lowest `base` (m), and a count for each group of
+        tests. Tests in no logged layer are counted under the soil `"(not logged)"`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> log = {"GEOL_TOP": [0, 2], "GEOL_BASE": [2, 6], "GEOL_DESC": ["Soft CLAY", "SAND with bands of CLAY"]}
+        >>> blows = {"ISPT_TOP": [1, 3, 5], "ISPT_NVAL": [4, 18, 22]}
+        >>> ags = {"GEOL": pd.DataFrame({"LOCA_ID": "B1", **log}), "ISPT": pd.DataFrame({"LOCA_ID": "B1", **blows})}
+        >>> br.geo.site_strata(ags)
+           soil unit  layers  top  base  ISPT
+        0  CLAY            1  0.0   2.0     1
+        1  SAND            1  2.0   6.0     2
+    """
+    if not isinstance(ags, Mapping) or "GEOL" not in ags:
+        raise ModelError("There is no log of strata (GEOL). Give what br.geo.read_ags returns for a file with one.")
+    geology = ags["GEOL"]
+    layers = stratum_names(geology).assign(top=numbers(geology, "GEOL_TOP"), base=numbers(geology, "GEOL_BASE"))
+    table = layers.groupby(["soil", "unit"]).agg(layers=("top", "size"), top=("top", "min"), base=("base", "max"))
+    groups = [group for group in TEST_GROUPS if group in ags]
+    for group in groups:
+        strata = strata_at(_independent_tests(ags, group, "first", {}, []), geology)
+        names = stratum_names(strata)
+        names["soil"] = names["soil"].where(strata.notna().any(axis=1), "(not logged)")
+        counts = names.value_counts()
+        table = table.reindex(table.index.union(counts.index)).assign(**{group: counts})
+    counted = ["layers", *groups]
+    table[counted] = table[counted].fillna(0).astype(int)
+    return table.sort_values(["top", "base"]).reset_index()
 
 
 def _check_arguments(
@@ -113,23 +159,21 @@ def _apply_filters(
 
 
 def _independent_tests(
-    source: pd.DataFrame, group: str, stages: str, left_out: dict[str, int], warnings: list[str]
+    ags: Mapping[str, pd.DataFrame], group: str, stages: str, left_out: dict[str, int], warnings: list[str]
 ) -> pd.DataFrame:
-    """The rows that have a result and a depth, with those of one sample merged."""
+    """The rows that have a result and a depth, with those of one sample or spot merged."""
+    source = ags[group]
     results = list(TEST_GROUPS[group].results)
-    table = result_table(source, group)
+    table = result_table(ags, group, warnings)
     complete = Filter(
         "rows without a result or a depth",
         table[[*results, "depth"]].notna().all(axis=1).to_numpy(),
         f"{group}: {{count}} of {len(source)} are {{reason}}, and are left out.",
     )
     table = _apply_filters(table, [complete], left_out, warnings)
-    if group == "TRIT":  # its stages are expected to differ
-        table, _ = one_row_per_sample(table, source, results, stages)
-    elif group in ("TREG", "SHBG"):
-        table, differing = one_row_per_sample(table, source, results, "mean")
-        if differing:
-            warnings.append(f"{differing} samples have specimens with different results, which are averaged.")
+    table, differing = one_row_per_sample(table, source, results, stages if group == "TRIT" else "mean")
+    if differing and group in ("TREG", "SHBG"):  # stages and repeated vane readings are expected to differ
+        warnings.append(f"{differing} samples have specimens with different results, which are averaged.")
     return table
 
 
@@ -140,15 +184,6 @@ def _checked_locations(locations: str | Sequence[str], ags: Mapping[str, pd.Data
         if name not in known:
             raise unknown_name("The location", name, sorted(known))
     return wanted
-
-
-def _in_stratum(strata: pd.DataFrame, stratum: str | Sequence[str]) -> Mask:
-    """Whether each test's description or codes hold one of the words, whole."""
-    words = [stratum] if isinstance(stratum, str) else [str(word) for word in np.ravel(stratum)]
-    choices = [re.escape(word) if word.isupper() else f"(?i:{re.escape(word)})" for word in words]
-    pattern = re.compile(rf"(?<!\w)({'|'.join(choices)})(?!\w)")
-    matches = [any(pd.notna(text) and pattern.search(str(text)) for text in texts) for texts in strata.to_numpy()]
-    return np.array(matches, dtype=bool)
 
 
 def _with_attributes(table: pd.DataFrame, group: str, left_out: dict[str, int]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections import Counter
 
 from bayrel._errors import ModelError
 from bayrel.geo._io.cells import is_number
+from bayrel.geo._io.fixed_width import aligned_rows
 from bayrel.geo._io.text import Row, split_rows
 
 # In order of preference. Commas come after tabs and semicolons, as they may be decimal marks.
@@ -23,8 +24,6 @@ _MAX_NUMBERS_RATIO = 3
 
 def delimited_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
     """The rows, and the separator that was given or found."""
-    if text.lstrip().startswith('"GROUP"'):
-        raise ModelError("This is an AGS file. Read it with br.geo.read_ags.")
     hint = _SEPARATOR_HINT.match(text)
     if hint:
         separator = separator or hint[1]
@@ -35,7 +34,8 @@ def delimited_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
     if separator is None:
         table_lines = [line for line in lines if line.strip() and not line.startswith("#")]
         separator = _find_separator(table_lines[:_SAMPLED_LINES])
-    return split_rows("\n".join(line.strip(" ") for line in lines), separator), separator
+    rows = split_rows("\n".join(line.strip(" ") for line in lines), separator)
+    return aligned_rows(rows, lines) if separator == " " else rows, separator
 
 
 def _without_open_quote(line: str) -> str:

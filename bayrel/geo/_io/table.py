@@ -14,13 +14,10 @@ from bayrel._errors import ModelError, check_choice, unknown_name, warn
 from bayrel.geo._io.body import body_rows
 from bayrel.geo._io.columns import typed_table, usual_decimal
 from bayrel.geo._io.delimited import delimited_rows
+from bayrel.geo._io.formats import Format, SiteFile, open_file
 from bayrel.geo._io.headers import USGS_FORMAT, column_names, header_index, is_units
-from bayrel.geo._io.text import Row, decode, read_bytes
+from bayrel.geo._io.text import Row
 from bayrel.geo._io.xlsx import sheet_rows
-
-# The first bytes of an OLE compound file, and of a zip archive.
-_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_XLSX_SIGNATURE = b"PK\x03\x04"
 
 
 def read_table(
@@ -60,26 +57,37 @@ def read_table(
         0    1.5  12.0           0
         1    3.0  50.0           1
     """
-    check_choice("decimal", decimal, (None, ".", ","))
     warnings: list[str] = []
-    content = read_bytes(path)
-    if content.startswith(_XLS_SIGNATURE):
-        raise ModelError(f"{path} is an old xls file, or is encrypted. Save it as xlsx or CSV.")
-    if content.startswith(_XLSX_SIGNATURE):
-        rows = sheet_rows(content, sheet)
+    file = open_file(path, (Format.TABLE, Format.XLSX), encoding, warnings)
+    table = table_of(file, warnings, sheet=sheet, header=header, separator=separator, decimal=decimal, text=text)
+    warn(warnings)
+    return table
+
+
+def table_of(
+    file: SiteFile,
+    warnings: list[str],
+    *,
+    sheet: str | None,
+    header: int | None,
+    separator: str | None,
+    decimal: str | None,
+    text: Sequence[str] = (),
+) -> pd.DataFrame:
+    check_choice("decimal", decimal, (None, ".", ","))
+    if file.format is Format.XLSX:
+        rows = sheet_rows(file.content, sheet)
     else:
-        rows, separator = delimited_rows(decode(content, encoding, warnings), separator)
+        rows, separator = delimited_rows(file.text, separator)
     rows = [row for row in rows if row.filled]
     if not rows:
-        raise ModelError(f"{path} is empty. Give a file with a header and rows of values.")
+        raise ModelError("The file is empty. Give a file with a header and rows of values.")
 
     start = header_index(rows, header)
     names = column_names(rows[start])
     body = body_rows(rows[start], rows[start + 1 :], warnings, short_rows_expected=separator in (None, "\t"))
     text_columns = [text] if isinstance(text, str) else text
-    table = _assemble(names, body, warnings, decimal=decimal, usual=usual_decimal(separator), text=text_columns)
-    warn(warnings)
-    return table
+    return _assemble(names, body, warnings, decimal=decimal, usual=usual_decimal(separator), text=text_columns)
 
 
 def _assemble(

@@ -13,6 +13,7 @@ from bayrel.geo._limit_states.friction import friction_coefficient
 _WATER_UNIT_WEIGHT = 9.81
 # Chosen: the tail of a random share may pass 1, but a value above this is a percentage.
 _MAX_SATURATION = 9
+_MAX_PORE_PRESSURE_RATIO = 4
 # A vertical face is taken at this angle, which has a tangent.
 _STEEPEST_FACE = 90 - 1e-9
 # Chosen: so many points of the lower half circle locate the slip's ends to 1.6e-5 radians.
@@ -93,6 +94,8 @@ class CircularSlope:
         self.points = np.stack(circle.point_at(self._slices.inclination), axis=1)
 
     def __call__(self, c: FloatLike, gamma: FloatLike, phi: FloatLike = 0.0, ru: FloatLike = 0.0) -> FloatLike:
+        if np.min(ru) > _MAX_PORE_PRESSURE_RATIO:
+            raise ModelError(f"ru is {np.min(ru):g}. Give a ratio from 0 to 1, not a percentage.")
         properties = {"c": c, "phi": phi, "gamma": gamma, "ru": ru}
         count = len(self._slices.width)
         for name in self._varying:

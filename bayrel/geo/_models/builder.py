@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from bayrel._bridge.extrapolation import range_coordinate
 from bayrel._errors import ModelError, unknown_name
-from bayrel._types import FloatLike
+from bayrel._types import FloatArray, FloatLike
 from bayrel.geo._models.measurements import Measurements
 
 if TYPE_CHECKING:
@@ -73,11 +74,13 @@ class Builder:
 
         return self.prior(parameter, pm.LogNormal.dist(np.log(tests.sd), _LOG_SCATTER_PRIOR_SD))
 
-    def data(self, name: str, values: FloatLike) -> Tensor:
-        """A `pm.Data` with the plain name, unless the model has one of that name already."""
+    def depth(self, values: FloatLike, tested: FloatArray) -> Tensor:
+        """The `pm.Data` named "depth", or `<name>_depth` if that is taken. `from_pymc` warns far from `tested`."""
         import pymc as pm
 
-        return pm.Data(f"{self.name}_{name}" if name in self.model.named_vars else name, values)
+        name = f"{self.name}_depth" if "depth" in self.model.named_vars else "depth"
+        self.model.add_coord(range_coordinate(name), [float(tested.min()), float(tested.max())])
+        return pm.Data(name, values)
 
 
 @contextmanager

@@ -193,7 +193,7 @@ def trend_model(
     with building(name or column, priors) as builder:
         slope = builder.slope(tests, depths)
         mu = builder.location(tests)
-        trend = mu + slope * (builder.data("depth", depths.values) - depths.mean)
+        trend = mu + slope * (builder.depth(depths.values, depths.values) - depths.mean)
         observe(builder.name, tests, distribution_of(tests), trend, builder.scatter(tests))
     return builder.model
 

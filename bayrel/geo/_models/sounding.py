@@ -80,7 +80,7 @@ def sounding_model(
             nugget = (noise**2 + _JITTER * sigma**2) * np.eye(len(z))
             likelihood = pm.MvNormal.dist(np.zeros(len(z)), covariance + nugget)
         pm.Potential(f"{builder.name}_readings", pm.logp(likelihood, residuals).sum())
-        trend = mu + slope * (builder.data("depth", depths.mean) - depths.mean)
+        trend = mu + slope * (builder.depth(depths.mean, depths.values) - depths.mean)
         distribution_of(readings)(builder.name, trend, sigma)
     return builder.model
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import quietly
 from hypothesis import given, strategies as st
 from shared_files import shared_file
-from site_files import ENCODINGS, ENDS, HEAD, VALUES, ags_text
+from site_files import ENCODINGS, ENDS, HEAD, VALUES, ags_group, ags_text
 
 import bayrel as br
 
@@ -27,7 +27,7 @@ def test_the_real_investigations():
     assert (blows["N_censored"] == 0).sum() == 99
     assert blows["N_censored"].sum() == ags["ISPT"]["ISPT_REP"].str.contains("for").sum()
     vanes = br.geo.site_tests(br.geo.read_ags(shared_file("data/crawfordsburn.ags")), "IVAN")
-    assert (len(vanes), round(vanes["su"].mean(), 1)) == (9, 26.1)
+    assert (len(vanes), round(vanes["su"].mean(), 1)) == (3, 26.1)
 
 
 @given(VALUES, ENCODINGS, ENDS, st.sampled_from(["007", 'B "1", é', "12"]))
@@ -54,3 +54,10 @@ def test_ags_round_trip(write, values, encoding, end, hole):
 def test_faulty_ags(write, text, message):
     with pytest.raises(br.ModelError, match=message):
         br.geo.site_tests(br.geo.read_ags(write(text)), "IVAN")
+
+
+@pytest.mark.parametrize("cells", [("51°00'30.5\"", "3°00'20.1\""), ('a 6" pipe', "b"), ("a", '"Hard" at 2"')])
+def test_a_quotation_mark_that_is_not_doubled(write, cells):
+    text = ags_group("LOCA", "LOCA_ID:ID LOCA_LAT:DMS LOCA_LON:DMS", ("B1", "{}", "{}"), ("B2", "two\nlines", "x"))
+    table = br.geo.read_ags(write(text.format(*cells)))["LOCA"]
+    assert table.to_numpy().tolist() == [["B1", *cells], ["B2", "two\nlines", "x"]]

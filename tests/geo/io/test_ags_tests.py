@@ -38,3 +38,29 @@ def test_a_sample_is_censored_only_if_a_stage_that_counts_is(stages, su, censore
     tests = br.geo.site_tests({"TRIT": triaxial}, "TRIT", stages=stages)
     assert list(tests["su"]) == [su]
     assert tests.attrs["censored"] == censored
+
+
+def test_repeated_vane_readings_are_one_test():
+    field = {"LOCA_ID": "A", "IVAN_DPTH": [1, 2, 1, 2, 3, 3], "IVAN_IVAN": ["21", "41", "23", "43", "120", "130+"]}
+    tests = br.geo.site_tests({"IVAN": pd.DataFrame(field)}, "IVAN")
+    assert (tests["su"].tolist(), tests["su_censored"].tolist()) == ([22, 42, 125], [0, 0, 1])
+    laboratory = {"LOCA_ID": list("AAB"), "SAMP_TOP": 1.0, "SPEC_REF": list("121"), "LVAN_VNPK": [30, 34, 50]}
+    assert br.geo.site_tests({"LVAN": pd.DataFrame(laboratory)}, "LVAN")["su"].tolist() == [32, 50]
+
+
+def test_a_word_among_the_results_is_named_and_left_out():
+    vanes = pd.DataFrame({"LOCA_ID": "A", "IVAN_DPTH": [1, 2], "IVAN_IVAN": ["21", "UTP"]})
+    with pytest.warns(br.ReliabilityWarning, match="such as 'UTP'"):
+        assert br.geo.site_tests({"IVAN": vanes}, "IVAN")["su"].tolist() == [21]
+    with pytest.raises(br.ModelError, match="None of the 1 rows of IVAN has a depth and IVAN_IVAN"):
+        br.geo.site_tests({"IVAN": vanes[1:]}, "IVAN")
+
+
+def test_su_is_half_the_deviator_stress_and_remoulded_specimens_stay_apart():
+    keys = {"LOCA_ID": "A", "SAMP_TOP": 2.0, "SPEC_REF": ["1", "2"]}
+    ags = {
+        "TRIT": pd.DataFrame({**keys, "TRIT_DEVF": [120, 41], "TRIT_CU": [np.nan, 20]}),
+        "TRIG": pd.DataFrame({**keys, "TRIG_COND": ["UNDISTURBED", "Remoulded"]}),
+    }
+    tests = br.geo.site_tests(ags, "TRIT")
+    assert (tests["su"].tolist(), tests["remoulded"].tolist()) == ([60, 20], [False, True])

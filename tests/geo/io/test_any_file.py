@@ -29,3 +29,47 @@ def test_any_text_gives_a_table_or_a_message(write, text, start):
     except br.ModelError as error:
         result = str(error)
     assert isinstance(result, dict | pd.DataFrame) or result.endswith(".")
+
+
+def zipped(name):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(name, "a")
+    return packed.getvalue()
+
+
+OTHER_FORMATS = {
+    "HTML": "<!DOCTYPE html>\n<html>\n<td>1</td>\n",
+    "XML": '<?xml version="1.0"?>\n<bore>\n<top>0.0</top>\n</bore>\n',
+    "JSON": '[\n{"depth": 1, "qc": 2},\n{"depth": 2, "qc": 3}\n]',
+    "SGF": "$\nHA=1,HB=2\n#\nD=1.0,QC=0.5\nD=1.1,QC=0.6\n",
+    "LAS": "~Version\nVERS. 2.0 : CWLS\n~A\n1 2\n",
+    "PDF": "%PDF-1.4\n1 0 obj\n",
+    "archive": zipped("site.ags"),
+    "OpenDocument": zipped("content.xml"),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_FORMATS)
+@pytest.mark.parametrize("reader", [br.geo.read_table, br.geo.read_ags, br.geo.read_cpt])
+def test_other_formats_are_named(write, reader, name):
+    with pytest.raises(br.ModelError, match=name):
+        reader(write(OTHER_FORMATS[name]))
+
+
+@pytest.mark.parametrize(
+    ("text", "reader"),
+    [("#GEFID = 1,1,0\n#EOH =\n1 2\n", "read_cpt"), ('"**PROJ"\n"*A"\n', "read_ags"), (ags_text(HEAD), "read_ags")],
+)
+def test_a_file_for_another_reader_is_no_table(write, text, reader):
+    with pytest.raises(br.ModelError, match=reader):
+        br.geo.read_table(write(text))
+
+
+def test_blank_cells_of_fixed_width_stay_in_their_columns(write):
+    header = "  Depth     Cone  Friction   Slope\n"
+    short = "   0.00     0.07              4.70\n"
+    for rows in (short + "   0.02     0.12     0.002    4.71\n" * 3, short * 3):
+        first = br.geo.read_table(write(header + rows)).iloc[0]
+        assert first.fillna(-1).tolist() == [0, 0.07, -1, 4.7]
+    with pytest.raises(br.ModelError, match=r"Line 4 .* do not line up"):
+        br.geo.read_table(write("a b c\n1 2 3\n4 5 6\n7.25 8\n"))

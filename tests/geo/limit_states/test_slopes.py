@@ -38,3 +38,9 @@ def test_bishop_against_its_integral_form():
 def test_infinite_slope_by_hand():
     assert geo.infinite_slope(0, 30, 19.62, 2, 30, saturation=1) == pytest.approx(-0.5)
     assert geo.infinite_slope(10, 0, 20, 1, 45) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_pore_pressure_ratio_as_a_percentage_is_refused():
+    slope = br.geo.CircularSlope(height=10, angle=45, centre=(-0.5, 14), radius=14)
+    with pytest.raises(br.ModelError, match="not a percentage"):
+        slope(10.0, 18.0, 30.0, ru=20.0)
