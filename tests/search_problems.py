@@ -121,6 +121,81 @@ def plane_and_jump(seed, n, draws):
     return Limit(g, n, betas, betas.min(axis=0))
 
 
+def planes(seed, n, draws):
+    """A series system of three planes of unlike scales, two of them less than 60° apart."""
+    rng = np.random.default_rng(seed)
+    normals = _normals(rng, 3, n)
+    normals[1] = normals[0] + rng.uniform(0.4, 1.0) * normals[1]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    scales = 10 ** rng.uniform(-1.5, 1.5, (3, 1, 1))
+    betas = _around(rng, [3.0, rng.uniform(3.2, 4.2), rng.uniform(3.5, 5.0)], draws, 0.5)
+    return Limit(lambda u, p: np.min(scales * (p - along(normals, u)), axis=0), n, betas, betas.min(axis=0))
+
+
+def rough(seed, n, draws):
+    """A plane that is rounded, or has ripples. Every third one passes close to the origin."""
+    rng = np.random.default_rng(seed)
+    normal, across = _normals(rng, 2, n)
+    betas = _around(rng, 3.0, draws) / (20 if seed % 3 == 0 else 1)
+
+    def g(u, p):
+        margin = p[0] - along(normal, u)
+        return np.round(margin, 2) if seed % 2 else margin + 4e-3 * np.sin(900 * along(across, u))
+
+    return Limit(g, n, betas, betas[0])
+
+
+def moving_slab(seed, n, draws):
+    """Safe between two parallel planes, which lie on one side of the origin in some draws."""
+    rng = np.random.default_rng(seed)
+    normal = _normals(rng, 1, n)[0]
+    centres = rng.normal(0, 1.5, (1, draws))
+    beta = np.abs(2 - np.abs(centres[0]))
+    return Limit(lambda u, p: 2 - np.abs(along(normal, u) - p[0]), n, centres, beta)
+
+
+def partly_cornered(seed, n, draws):
+    """A parallel system whose second plane is active in about a sixth of the draws."""
+    rng = np.random.default_rng(seed)
+    rotation = _rotation(rng, n)
+    p = rng.normal(-1, 1, (1, draws))
+
+    def g(u, p):
+        v = along(rotation, u)
+        return np.maximum(3 - v[0], p[0] - v[1])
+
+    return Limit(g, n, p, np.hypot(3, np.maximum(p[0], 0)))
+
+
+def nearly_a_sphere(seed, n, draws):
+    """The outside of an ellipsoid whose shortest axis is barely shorter than the others."""
+    rng = np.random.default_rng(seed)
+    stretch = np.r_[1, 1 + 10 ** rng.uniform(-4, -1.5) * rng.uniform(1, 2, n - 1)][:, None, None]
+    rotation = _rotation(rng, n)
+    betas = _around(rng, 3.0, draws)
+    return Limit(lambda u, p: p[0] ** 2 - np.sum((along(rotation, u) / stretch) ** 2, axis=0), n, betas, betas[0])
+
+
+def jumps_only(seed, n, draws):
+    """Pass or fail, beyond either of two planes."""
+    rng = np.random.default_rng(seed)
+    normals = _normals(rng, 2, n)
+    betas = _around(rng, [3.3, 3.0], draws)
+    return Limit(lambda u, p: np.where(np.all(p > along(normals, u), axis=0), 1.0, -1.0), n, betas, betas.min(axis=0))
+
+
+def cost_of(limit):
+    """The largest error of |β|, the calls of G a member, and the design points a member."""
+    calls = []
+
+    def counted(u, p):
+        calls.append(u[0].size)
+        return limit.g(u, p)
+
+    points = replace(limit, g=counted).search().points
+    return np.max(np.abs(points.distances(limit.size) - limit.beta)), sum(calls) / limit.size, len(points) / limit.size
+
+
 @dataclass
 class Copies:
     """A batch in which every member has the same G, and which counts its calls."""

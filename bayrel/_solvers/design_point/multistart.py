@@ -21,7 +21,7 @@ from bayrel._solvers.design_point.optimality import validate
 from bayrel._solvers.design_point.points import MOST_MODES, DesignPoints, SurfaceKind
 from bayrel._solvers.design_point.rays import RayIndex, Rays, fixed_direction, scan
 from bayrel._solvers.design_point.sqp import sqp
-from bayrel._solvers.problem import Problem, dot, is_beyond, norm, sign_at_origin
+from bayrel._solvers.problem import Problem, dot, norm, sign_at_origin
 from bayrel._solvers.status import Status
 from bayrel._types import FloatArray, IndexArray, Mask
 
@@ -195,8 +195,7 @@ def _next_rays(rays: Rays, usable: Mask, before: DesignPoints, points: DesignPoi
     mode_count = np.bincount(points.member, minlength=size)
     # The first mode is no sign that there are more.
     found_new_mode = mode_count > np.maximum(np.bincount(before.member, minlength=size), 1)
-    first_round_failed = (mode_count == 0) & (round_number == 0)
-    worth_trying = unexplained | ((depth < _EXPLAINED_DEPTH) & (found_new_mode | first_round_failed))
+    worth_trying = unexplained | ((depth < _EXPLAINED_DEPTH) & found_new_mode)
     return rays.pick(_LATER_STARTS, usable & worth_trying & (mode_count < MOST_MODES))
 
 
@@ -236,16 +235,15 @@ def search_from_nearer_crossings(
     if len(starts):
         part = problem.take(starts.member)
         evolved = differential_evolution(part, starts.u, origin_sign[starts.member])
-        _polish(part, evolved, origin_sign[starts.member])
+        _polish(part, evolved)
         points = DesignPoints.join([points, evolved.of_members(starts.member).on_near_side(origin_sign)]).distinct()
     return points[(points.distances(size) <= beta_upper_bound)[points.member]]
 
 
-def _polish(problem: Problem, points: DesignPoints, origin_sign: FloatArray) -> None:
+def _polish(problem: Problem, points: DesignPoints) -> None:
     """Where G proves smooth at an evolved point after all, SQP's answer replaces it. SORM can then use the point."""
     smooth = sqp(problem, points.u, max_steps=_POLISH_STEPS)
     same_beta = np.abs(smooth.beta - points.beta) < _POLISH_BETA
     same_alpha = dot(smooth.alpha, points.alpha) > _POLISH_COSINE
-    changes_sign = is_beyond(problem, smooth.u + _SLACK * origin_sign * smooth.alpha, origin_sign)
-    confirmed = points.converged & same_beta & same_alpha & changes_sign
+    confirmed = points.converged & same_beta & same_alpha
     points.replace(confirmed, smooth[confirmed])

@@ -25,6 +25,8 @@ _MOST_FOR_HESSIAN = 40
 # 1 + βκ is 0 on a sphere about the origin, so a saddle must be below that by more than the error of κ.
 _SADDLE = -2e-3
 _RESTART_DISTANCE = 0.5
+# Where G is NaN beyond the point, its slope just before must bring it to 0 within this many steps.
+_MOST_STEPS_TO_ZERO = 10
 
 
 @dataclass(frozen=True)
@@ -63,14 +65,16 @@ def validate(problem: Problem, points: DesignPoints, origin_sign: FloatArray) ->
         return Validated(points, DesignPoints.empty(problem.dimension))
 
     part = problem.take(smooth.member)
-    before, beyond = part.value(smooth.u[:, None] + STEP * smooth.alpha[:, None] * [[-1.0], [1.0]])
-    only_touches_zero = (before <= 0) | (beyond > 0)
+    further, before, beyond = part.value(smooth.u[:, None] + STEP * smooth.alpha[:, None] * [[-2.0], [-1.0], [1.0]])
+    # At the edge of its domain 1 + √x is so steep that a search stops there, although G is nowhere near 0.
+    ends_above_zero = np.isnan(beyond) & (before > _MOST_STEPS_TO_ZERO * (further - before))
+    keeps_its_sign = (before <= 0) | (beyond > 0) | ends_above_zero
     curvatures, axes = _curvatures_and_axes(part, smooth)
     smooth.kind[np.any(np.abs(curvatures) * STEP > KINK, axis=1)] = SurfaceKind.CORNER
     eigenvalues = 1 + smooth.beta[:, None] * curvatures
-    is_saddle = ~only_touches_zero & np.any(eigenvalues < _SADDLE, axis=1)
+    is_saddle = ~keeps_its_sign & np.any(eigenvalues < _SADDLE, axis=1)
 
-    standing = DesignPoints.join([points[~is_smooth], smooth[~(only_touches_zero | is_saddle)]])
+    standing = DesignPoints.join([points[~is_smooth], smooth[~(keeps_its_sign | is_saddle)]])
     return Validated(standing, saddle_restarts(smooth[is_saddle], eigenvalues[is_saddle], axes[is_saddle]))
 
 

@@ -137,8 +137,6 @@ def _union_of_intersections(normals: FloatArray, beta: FloatArray, events: list[
     regions = [Polyhedron.of(normals[:, planes], beta[:, planes]) for planes in events]
     rough = np.stack([region.rough_probability() for region in regions])
     precisions = np.fmin(_precisions_of_terms(rough, precision), _ROUGHEST_EVENT * precision)
-    # An event that the rough value missed may be the largest.
-    precisions[rough == 0] = precision
     own = [region.probability(precisions[k], seed=k) for k, region in enumerate(regions)]
     event_pf = np.stack([each.value for each in own])
 

@@ -8,6 +8,7 @@ from search_problems import single
 import bayrel as br
 from bayrel._solvers.design_point.optimality import validate
 from bayrel._solvers.design_point.points import DesignPoints, SurfaceKind
+from bayrel._solvers.design_point.sqp import sqp
 
 N = 200
 ACROSS = np.r_[0, np.full(N - 1, (N - 1) ** -0.5)]
@@ -51,11 +52,11 @@ def test_the_search_from_the_origin_leaves_a_saddle():
 
 
 def test_strong_curvature_needs_the_quasi_newton_updates():
-    """HL-RF alone diverges here, as βκ is far above 1."""
-    scales = np.linspace(1, 3, N)[:, None]
-    k = over("k", np.linspace(2.5, 3.5, 30))
-    g = br.LimitState(lambda x, k: k - x[0] + 2 * np.sum(scales[1:] * x[1:] ** 2, axis=0), vectorized=True)
-    np.testing.assert_allclose(br.form(g, standard_vector(N, k=k), check=False)["beta"], k, atol=1e-5)
+    """βκ is 0.3 along half of the tangents and 30 along the others, so no one length of step suits HL-RF."""
+    curvatures = np.r_[0, np.resize([0.1, 10], N - 1)]
+    limit = single(lambda u: 3 - u[0] + 0.5 * np.tensordot(curvatures, u**2, axes=1), N)
+    with np.errstate(all="ignore"):
+        assert sqp(limit, 3 * np.eye(N, 1) + 0.3 * ACROSS[:, None], max_steps=25).beta == pytest.approx([3], abs=1e-5)
 
 
 @pytest.mark.parametrize("axis", [1, 120, N - 1])

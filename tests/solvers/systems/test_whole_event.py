@@ -72,3 +72,11 @@ def test_planes_that_differ_between_cut_sets_are_not_averaged(integrated_once):
     with quietly():
         br.form(br.k_of_n(2, **parts), standard_vector(6, b=over("b", BETA)), search=False, check=False)
     assert integrated_once == [0]
+
+
+def test_a_few_members_that_the_points_serve_badly_are_left_to_the_cut_sets(integrated_once):
+    """They lie between those of the pilot, and so far out that the lines seldom meet their design points."""
+    beta = np.full(200, 2.0)
+    beta[1:190:38] = 11.0
+    voting(3, [0.7] * 6, beta=beta)
+    assert 0.9 < integrated_once[0] < 1
