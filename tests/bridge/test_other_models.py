@@ -217,5 +217,5 @@ def test_nested_names():
     inputs = br.from_pymc(model, posterior, var_names=["clay_y", "load"], data={"clay_x": 1.0})
     assert_beta(lambda clay_y, load, mu: clay_y - load - mu + 1, inputs, 2**0.5)
     assert_beta(lambda **values: values["clay::y"] - 9 - values.get("load", 0), inputs, 2)
-    with pytest.raises(br.ModelError, match="clay_y, .*sand_y"):
+    with pytest.raises(br.ModelError, match=r"clay_y, .*sand_y"):
         br.form(lambda y: y, br.from_pymc(model, posterior))
