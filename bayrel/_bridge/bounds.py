@@ -20,6 +20,8 @@ from bayrel._bridge.graph import Tensor
 
 # The transforms that act on each element alone, and increase.
 _ELEMENTWISE = {"log", "logodds", "interval", "log_exp_m1"}
+# Derived: the exponential of anything less is zero, so a penalty such as −1e10 counts as −∞.
+_LOG_IMPOSSIBLE = -746.0
 # For each comparison, whether its first operand is the smaller.
 _FIRST_IS_SMALLER = {"LT": True, "LE": True, "GT": False, "GE": False}
 
@@ -85,7 +87,7 @@ def is_constraint(potential: Tensor) -> bool:
 def _condition(term: Tensor) -> tuple[Tensor, bool] | None:
     """A condition, and the truth value that it must have for `term` not to be −∞."""
     term = graph.unwrapped(term, "Sum")
-    ruled_out = -np.inf
+    ruled_out = _LOG_IMPOSSIBLE
     if graph.operation(term) == "Log":
         term, ruled_out = graph.unwrapped(term.owner.inputs[0]), 0.0
         if term.dtype == "bool":
@@ -94,9 +96,9 @@ def _condition(term: Tensor) -> tuple[Tensor, bool] | None:
         return None
     condition, *branches = term.owner.inputs
     if_true, if_false = (graph.number_in(each) for each in branches)
-    if if_true is None or if_false is None or (if_true == ruled_out) == (if_false == ruled_out):
+    if if_true is None or if_false is None or (if_true <= ruled_out) == (if_false <= ruled_out):
         return None
-    return condition, if_false == ruled_out
+    return condition, if_false <= ruled_out
 
 
 def _ranges(condition: Tensor, holds: bool, variable: Tensor, named: Collection[Tensor]) -> list[Range] | None:
@@ -111,7 +113,9 @@ def _ranges(condition: Tensor, holds: bool, variable: Tensor, named: Collection[
     if operation not in _FIRST_IS_SMALLER:
         return None
     smaller, greater = operands if _FIRST_IS_SMALLER[operation] == holds else operands[::-1]
+    inside_abs: Tensor = smaller.owner.inputs[0] if graph.operation(smaller) == "Abs" else None
     for own, other, found in (
+        (inside_abs, greater, Range(-greater, greater)),
         (smaller, greater, Range(_number(-np.inf), greater)),
         (greater, smaller, Range(smaller, _number(np.inf))),
     ):

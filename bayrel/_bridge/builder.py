@@ -90,10 +90,10 @@ class Builder:
         rewritten = self._rewritten[expression]
         self._add_parents(title, [rewritten], scope)
         function = self._compiled(title, rewritten, scope)
-        if self._single_observations(function, scope):
+        if self._single_observations([rewritten], scope):
             batch, parents = usual_values(function.parents, scope.variables)
             (values,) = function(*parents, batch_axes=len(batch.dims))
-            if self._give_rows(function, [rewritten], values.shape[: rewritten.ndim], scope):
+            if self._give_rows([rewritten], values.shape[: rewritten.ndim], scope):
                 return self._compiled(title, rewritten, scope)
         return function
 
@@ -132,6 +132,10 @@ class Builder:
             if parent in scope.variables:
                 continue
             is_drawn = parent in prediction.drawn or parent in prediction.groups.new
+            if is_drawn and parent in self._view.observed and self._trace(expressions, parent).mixes_rows:
+                scope.rows[parent] = 0  # even if its rows differ, so that one new observation is refused
+                self._add(parent, scope)
+                continue
             if parent in scope.unavailable and (not is_drawn or parent in prediction.basics):
                 is_lacking = parent in self._view.free and not is_drawn and parent not in self._draws.values
                 error = ModelError if is_lacking else RefusedError
@@ -140,6 +144,7 @@ class Builder:
                 self._add(parent, scope)
             else:
                 self.require(f"{title} depends on the variable", parent, scope)
+        self._give_rows(expressions, (), scope)
 
     def _elements(self, name: str, shape: tuple[int, ...]) -> Dims:
         relabelled = self._prediction.changes.new_lengths
@@ -168,7 +173,7 @@ class Builder:
             finder = LayoutFinder(name, spec, function, self._prediction, scope.variables, self._new_axes)
             layout = finder.find(scope.rows.get(name))
             needed = () if layout.shape.one_observation else layout.shape.lengths
-            if not self._give_rows(function, spec.expressions, needed, scope):
+            if not self._give_rows(spec.expressions, needed, scope):
                 break
         self._check_bound_is_conditional(name, function, scope)
         self._new_axes[name] = layout.new_axes
@@ -203,7 +208,7 @@ class Builder:
 
     # An observed variable stands for one new observation, until something needs more.
 
-    def _single_observations(self, function: Expressions, scope: Scope) -> dict[str, list[str]]:
+    def _single_observations(self, expressions: Sequence[Tensor], scope: Scope) -> dict[str, list[str]]:
         """For each parent that is cut to one observation, the observed variables to which that is due."""
 
         def causes(name: str) -> list[str]:
@@ -215,16 +220,19 @@ class Builder:
             own = [name] if name in self._view.observed and not self._new_axes[name] else []
             return own or [each for parent in self.parents[name] for each in causes(parent)]
 
-        return {name: found for name in function.single if (found := causes(name))}
+        return {name: found for name in self._prediction.cut.parents(expressions) if (found := causes(name))}
 
-    def _give_rows(
-        self, function: Expressions, expressions: Sequence[Tensor], lengths: tuple[int, ...], scope: Scope
-    ) -> bool:
-        """Rebuilds the observed variables whose rows the expressions mix, or run along. True if there were any."""
+    def _trace(self, expressions: Sequence[Tensor], parent: str) -> Trace:
         names = self._prediction.cut.names
+        return Trace(
+            expressions, {tensor: [0] for tensor, name in names.items() if name == parent and tensor.ndim}, names
+        )
+
+    def _give_rows(self, expressions: Sequence[Tensor], lengths: tuple[int, ...], scope: Scope) -> bool:
+        """Rebuilds the observed variables whose rows the expressions mix, or run along. True if there were any."""
         wanted: dict[str, int] = {}
-        for parent, observed in self._single_observations(function, scope).items():
-            trace = Trace(expressions, {tensor: [0] for tensor, name in names.items() if name == parent}, names)
+        for parent, observed in self._single_observations(expressions, scope).items():
+            trace = self._trace(expressions, parent)
             along = [axis for each in expressions for axis in trace.along(each, row_for_row=True)]
             longest = max((lengths[axis] for axis in along if axis < len(lengths)), default=1)
             if trace.mixes_rows or longest > 1:

@@ -23,7 +23,11 @@ def warnings(prediction: Prediction, draws: ModelDraws, fit: NatafFit | None) ->
     found = quality_warnings(draws.container, draws.values, calibrated) + (fit.warnings if fit else [])
     for name in calibrated:
         is_alone = view.upstream(view.parameters_of(name)) <= set(view.containers)
-        if name in prediction.below_change and is_alone and not view.free[name].ndim:
+        if (
+            name in prediction.below_change.difference(prediction.changes.interventions)
+            and is_alone
+            and not view.free[name].ndim
+        ):
             found.append(
                 f"The prior of {name!r} depends on data that have changed, so it follows that prior, and not its "
                 "posterior. To keep the posterior, give the prior a pm.Data of its own."
@@ -36,15 +40,18 @@ def warnings_on_use(prediction: Prediction) -> dict[str, str]:
     view = prediction.view
     found = {}
     for name in view.free:
-        potentials = view.other_potentials(name)
+        left_out = [f"the Potential {each.name!r}" for each in view.other_potentials(name)]
+        if name in prediction.basics and name not in prediction.below_change:
+            bounded = [each for each in view.restricted if name in view.upstream(view.parameters_of(each))]
+            left_out += [f"the bound on {each!r}" for each in bounded]
         if name in view.default_basics and name in prediction.parameters and prediction.chosen:
             found[name] = (
                 f"{name!r} is left out of var_names, so it is fixed at one value in each draw, and pf misses its tail. "
                 "Add it to var_names."
             )
-        elif name in prediction.drawn and potentials:
+        elif name in prediction.drawn and left_out:
             found[name] = (
-                f"{name!r} follows its own distribution, without the Potential {potentials[0].name!r}. "
+                f"{name!r} follows its own distribution, without {left_out[0]}. "
                 "To include that, give the draws of pm.sample for the model as it is."
             )
     return found
@@ -58,6 +65,12 @@ def notes(prediction: Prediction, draws: ModelDraws) -> list[str]:
         if name in prediction.below_change and name not in view.default_basics
     ]
     found += [f"{name!r} is {each.like!r} in new groups." for name, each in prediction.groups.new.items()]
+    kept = [each for name in view.free if name in prediction.parameters for each in view.parameters_of(name)]
+    found += [
+        f"The draws do not record the data {name!r}, which are taken to be those of the fit."
+        for name in view.parents(kept)
+        if name in view.data and name not in prediction.changes.new_data and draws.recorded(name) is None
+    ]
     if draws.is_posterior:
         is_point = bool(prediction.parameters) and not draw_dims(draws.values)
         return found + ["The parameters are one point, so β leaves out their uncertainty."] * is_point

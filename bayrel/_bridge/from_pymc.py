@@ -230,17 +230,16 @@ class _Assembly:
         unavailable = dict(prediction.unavailable)
         scope = Scope({name: builder.data(name) for name in view.containers}, unavailable)
         scope.variables.update(self._fit.variables if self._fit else {})
-        refused = []
         for name in [each for each in view.model.named_vars if each in prediction.basics]:
             try:
                 builder.require("The random variable", name, scope)
             except RefusedError as error:
-                if prediction.chosen:
-                    raise ModelError(str(error)) from error.__cause__
                 unavailable[name] = str(error)
-                refused.append(name)
-        is_purpose = prediction.changes.new_data or not prediction.parameters
-        if refused and refused == prediction.basics and is_purpose:
+        refused = [name for name in unavailable if name in prediction.basics and name not in scope.variables]
+        is_only_use = len(refused) == len(prediction.basics) and (
+            prediction.changes.new_data or not prediction.parameters
+        )
+        if refused and (prediction.chosen or is_only_use):
             raise ModelError(unavailable[refused[0]])
         return scope
 

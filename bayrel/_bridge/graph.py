@@ -170,6 +170,7 @@ def placeholder(like: Tensor, shape: Sequence[int], *, floats: bool = False) -> 
 
 def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> BatchedFunction:
     """A function of arrays with one leading batch axis. Outputs have it too, with length 1 where they do not vary."""
+    outputs = _with_both_branches(outputs)
     batched = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in inputs]
     results = vectorize_graph(list(outputs), dict(zip(inputs, batched, strict=True))) if inputs else outputs
     padded = [new if new.ndim > old.ndim else new[None] for new, old in zip(results, outputs, strict=True)]
@@ -180,6 +181,17 @@ def compile_batched(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Batc
             return function(*(np.asarray(array, dtype=each.dtype) for array, each in zip(arrays, batched, strict=True)))
 
     return call
+
+
+def _with_both_branches(expressions: Sequence[Tensor]) -> Sequence[Tensor]:
+    """An `ifelse`, as in `pt.median`, cannot run for a batch. A `switch` can."""
+    for node in io_toposort([], list(expressions)):
+        if type(node.op).__name__ == "IfElse":
+            condition, *branches = node.inputs
+            pairs = zip(node.outputs, branches, branches[len(node.outputs) :], strict=False)
+            switches = {output: pt.switch(condition, first, second) for output, first, second in pairs}
+            return _with_both_branches(substitute(expressions, switches))
+    return expressions
 
 
 def value_of(expression: Tensor) -> NumericArray:

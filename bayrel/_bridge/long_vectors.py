@@ -6,7 +6,8 @@ computed for a block of draws when a solver comes to it, and only the latest are
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -22,25 +23,27 @@ class LongNormal:
     def __init__(self, function: Expressions, length: int):
         self._function = function
         self._length = length
-        self._known: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._known: dict[tuple[int, ...], tuple[FloatArray, FloatArray]] = {}
 
     def __call__(self, *parents: NumericArray) -> LongNormalChain:
         count = max(each.shape[-1] for each in parents)
-        shared = hash(tuple(each.tobytes() for each in parents if each.shape[-1] == 1))
-        varying = [np.moveaxis(each, -1, 0) for each in parents if each.shape[-1] > 1]
-        keys = [hash((shared, *(each[member].tobytes() for each in varying))) for member in range(count)]
-        found = {key: self._known[key] for key in keys if key in self._known}
-        missing = list({key: member for member, key in enumerate(keys) if key not in found}.values())
+        return LongNormalChain(self._length, count, partial(self._members, parents, count))
 
-        surplus = len(self._known) + len(missing) - BLOCK_OF_MEMBERS // self._length**2
-        for key in list(itertools.islice((key for key in self._known if key not in found), max(surplus, 0))):
-            del self._known[key]
+    def _members(self, parents: tuple[NumericArray, ...], count: int) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """A member is known by the values of its parents, as solvers take any selection of the batch."""
+        hashes = [[hash(member.tobytes()) for member in np.moveaxis(each, -1, 0)] for each in parents]
+        keys = list(zip(*(each * (count // len(each)) for each in hashes), strict=True))
         size = max(1, WORKING_ARRAY // (4 * self._length**2))
-        for start in range(0, len(missing), size):
-            block = missing[start : start + size]
-            found |= zip([keys[member] for member in block], self._factorised(parents, block), strict=True)
-        self._known |= found
-        return LongNormalChain(self._length, [found[key] for key in keys])
+        for start in range(0, count, size):
+            block = keys[start : start + size]
+            found = {key: self._known[key] for key in block if key in self._known}
+            missing = {key: member for member, key in enumerate(block, start) if key not in found}
+            if missing:
+                found |= zip(missing, self._factorised(parents, list(missing.values())), strict=True)
+                self._known |= found
+                for key in list(self._known)[: -max(size, BLOCK_OF_MEMBERS // self._length**2)]:
+                    del self._known[key]
+            yield from (found[key] for key in block)
 
     def _factorised(self, parents: tuple[NumericArray, ...], members: list[int]) -> list[tuple[FloatArray, FloatArray]]:
         mu, cov = self._function(*(each[..., members] if each.shape[-1] > 1 else each for each in parents))[:2]

@@ -34,6 +34,7 @@ class ModelView:
         containers: Its `pm.Data`, and the constants that `pm.do` or freezing put in their place.
         data: The values that those hold.
         names: The name of each tensor that is a random variable or a container.
+        given_a_law: The free variables for which `pm.do` has put in a distribution, as a Deterministic.
     """
 
     def __init__(self, model: Any):
@@ -49,11 +50,19 @@ class ModelView:
             for name, each in self.containers.items()
         }
         self.names = {tensor: name for name, tensor in {**self.free, **self.observed, **self.containers}.items()}
+        self.given_a_law = [name for name, each in self.deterministics.items() if self._is_unnamed_random(each)]
+        for name in self.given_a_law:
+            self.free[name] = graph.unwrapped(self.deterministics.pop(name))
+            self.names |= {self.free[name]: name, model[name]: name}
         self._partly_observed: dict[str, PartlyObserved] = partly_observed(model)
         for name, parts in self._partly_observed.items():
             del self.observed[parts.observed.name], self.deterministics[name]
             self.observed[name] = parts.whole
             self.names |= {parts.observed: name, model[name]: name}
+
+    def _is_unnamed_random(self, deterministic: Tensor) -> bool:
+        inner = graph.unwrapped(deterministic)
+        return graph.is_random(inner) and inner not in self.names and inner.dtype == deterministic.dtype
 
     # Names and dimensions
 

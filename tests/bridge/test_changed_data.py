@@ -62,6 +62,7 @@ def test_data_given_again_change_nothing(changed):
         (lambda m: {"rate": 0.5}, 15, 1.29),
         (lambda m: {"loss": 5.0}, 15, 1.25),
         (lambda m: {"expected": 5.0}, 15, 1.29),
+        (lambda m: {"loss": pm.Normal.dist(5, 2)}, 15, 5.25),
         (lambda m: {"loss": 50 * m["rate"]}, 15, 1.25),
         (lambda m: {"loss": m["loss"] + 3.9}, 15, 1.25),
     ],
@@ -136,6 +137,7 @@ STATISTICS = {
     "first": lambda x: x - x[0],
     "last row": lambda x: x - x[-1:],
     "range": lambda x: (x - x.min()) / (x.max() - x.min()),
+    "median": lambda x: x - (np if isinstance(x, np.ndarray) else pt).median(x),
     "count": lambda x: x / x.shape[0],
     "norm": lambda x: x / (x @ x) ** 0.5,
     "peak": lambda x: x - x[x.argmax()],
@@ -151,10 +153,10 @@ def test_a_statistic_of_the_data_keeps_its_value(name, changed):
         x, b = pm.Data("x", X + 1), pm.Normal("b")
         pm.Normal("y", pm.Deterministic("mu", b * scaled(x)), 1, observed=Y, shape=x.shape)
         pm.Normal("soil", b * scaled(x), 1)
-    inputs = changed(model, draws(b=2.0), {"x": X[[1, 4]] + 1})
-    right = 2 * scaled(X + 1)[[1, 4]]
+    inputs = changed(model, draws(b=2.0), {"x": X[[1, 4, 5]] + 1})
+    right = 2 * scaled(X + 1)[[1, 4, 5]]
     assert_normal(inputs, "y", right, 1)
-    assert_beta(lambda soil, mu: soil[0] + mu[1] - right.sum() + 2, inputs, 2)
+    assert_beta(lambda soil, mu: soil[0] + mu[1] - right[:2].sum() + 2, inputs, 2)
 
 
 def test_statistics_of_columns_of_a_prior_and_of_a_prediction():
@@ -192,6 +194,20 @@ def test_new_data_set_the_length(changed, x):
     assert_normal(inputs, "y", 10 + 2 * np.array(x), 1)
     if x == [3.0, 3, 3]:
         assert_pf(y.min() - 14, inputs, 1 - PHI(2) ** 3)
+
+
+def test_dummy_observations_show_that_the_data_are_new():
+    with pm.Model() as model:
+        pm.Normal("y", 10 + pm.Normal("b") * pm.Data("x", X), 1, observed=pm.Data("seen", Y))
+    assert_normal(
+        by_set_data_without_a_record(model, draws(b=2.0), {"x": [1.0, 2], "seen": [0.0, 0]}), "y", [12, 14], 1
+    )
+
+
+def test_true_values_far_from_their_trend_show_that_the_data_are_new():
+    assert_normal(by_set_data_without_a_record(*true_values("shape"), {"x": X + 9}), "reading", Y + 18, 1.25**0.5)
+    unchanged = br.from_pymc(*true_values("shape"), var_names="reading", data={"x": X})
+    assert_normal(unchanged, "reading", Y, 0.5)
 
 
 def test_dummy_observations_are_no_change():
@@ -257,6 +273,17 @@ def test_new_groups_beside_known_ones(kind):
     inputs = by_set_data(*sites(kind), {"at": [0, 3, 3, 4]})
     assert_normal(inputs, "y", [9, 10, 10, 10], np.sqrt([1, 2, 2, 2]))
     assert_beta(lambda y: y[1] + y[2] + y[3] - 26, inputs, 4 / 8**0.5)
+
+
+def test_new_groups_on_two_levels_and_with_a_slope():
+    with pm.Model() as model:
+        region = pm.Normal("region", pm.Normal("mu"), 1, shape=2)
+        level = pm.Normal("level", region[pm.Data("region_of", np.array([0, 0, 1]))], 1, shape=3)
+        slope, at = pm.Normal("slope", model["mu"], 2, shape=3), pm.Data("at", SITE)
+        pm.Normal("y", level[at] + slope[at] * pm.Data("x", X), 1, observed=Y)
+    posterior = draws(mu=10.0, region=[1.0, 2], level=[1.0, 2, 3], slope=[1.0, 1, 1])
+    inputs = br.from_pymc(model, posterior, data={"at": 3, "region_of": [0, 0, 1, 2], "x": 2.0})
+    assert_normal(inputs, "y", 30, 19**0.5)
 
 
 def test_new_labels_beside_known_ones():

@@ -38,6 +38,7 @@ def bounded(term, family=pm.Normal):
         (lambda: pm.Uniform("x", -1, 3, default_transform=Interval(1, 2)), stats.uniform(-1, 4), 1, 2),
         (lambda: pm.Gamma("x", 2, 1, default_transform=None), stats.gamma(2), 0, np.inf),
         (lambda: bounded(lambda x: pt.switch(x < 2, 0, -np.inf)), stats.norm(), -np.inf, 2),
+        (lambda: bounded(lambda x: pt.switch(pt.abs(x) < 2, 0, -1e10)), stats.norm(), -2, 2),
         (lambda: bounded(lambda x: pt.where(x < 1, -np.inf, 0.0), pm.Gumbel), stats.gumbel_r(), 1, np.inf),
         (lambda: bounded(lambda x: pt.log((x > -1) & (x < pm.Data("most", 2.0)))), stats.norm(), -1, 2),
     ],
@@ -49,7 +50,7 @@ def test_bounds_of_transforms_and_potentials(build, law, lower, upper):
     )
 
 
-def test_a_bound_on_each_element_that_a_parameter_sets():
+def test_a_bound_on_each_element_follows_its_data():
     with pm.Model() as model:
         x = pm.Normal("x", 0, 1, shape=2)
         pm.Potential("bound", pt.switch(x < pm.Data("most", 1.0), 0, -np.inf).sum())
@@ -72,10 +73,17 @@ def test_imputed_censoring_counts_in_the_refined_tail():
     assert pf == pytest.approx(weights @ stats.norm.cdf(5, grid) / weights.sum(), rel=0.1)
 
 
-def test_a_potential_that_is_left_out_is_mentioned():
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: bounded(lambda x: -(x**2)), "without the Potential 'bound'"),
+        (lambda: pm.Normal("child", pm.Normal("x"), transform=transforms.log), "without the bound on 'child'"),
+    ],
+)
+def test_what_is_left_out_without_draws_is_mentioned(build, message):
     with pm.Model() as model:
-        bounded(lambda x: -(x**2))
-    with pytest.warns(br.ReliabilityWarning, match="without the Potential 'bound'"):
+        build()
+    with pytest.warns(br.ReliabilityWarning, match=message):
         br.form(lambda x: 3 - x, br.from_pymc(model, var_names="x"))
 
 

@@ -45,6 +45,15 @@ def test_a_forecast_follows_the_observations_unless_new_ones_are_asked_for(names
     assert_normal(br.from_pymc(*increments(), var_names=names), "later", mean, variance**0.5)
 
 
+@pytest.mark.parametrize("x", [X, np.ones(12)])
+def test_an_element_and_the_sum_of_a_regression(x):
+    with pm.Model() as model:
+        y = pm.Normal("y", pm.Normal("b") * x, 1, observed=Y)
+    inputs = br.from_pymc(model, draws(b=1.0))
+    assert_beta(x[4] + 2 - y[4], inputs, 2)
+    assert_beta(x.sum() + 6 - y.sum(), inputs, 6 / 12**0.5)
+
+
 def test_new_observations_do_not_share_one_parent():
     with pm.Model() as model:
         c = pm.Normal("c", pm.Normal("mu"), 1, observed=Y)
@@ -142,7 +151,7 @@ def test_a_long_gaussian_process_is_worked_in_blocks():
     x = inputs.to_physical({"f": np.ones(100), "y": np.zeros(12)})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 300e6  # all the matrices at once are 160 MB for each copy
+    assert peak < 160e6  # which one matrix for every draw would take
 
     def kernel(a, b):
         r = np.abs(a[:, None] - b) * 3**0.5 / scales[-1]

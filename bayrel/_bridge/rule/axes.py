@@ -66,9 +66,9 @@ class Trace:
             self.statistics += lengths if axes else [output]
         elif lengths and not carriers and (is_elementwise or operation in _PASSES_LENGTHS):
             self._lengths.add(output)
-        elif lengths and not carriers:  # such as zeros(n) or arange(n)
+        elif lengths and not carriers and _any_axis(output):  # such as zeros(n) or arange(n)
             axes = set(_any_axis(output))
-        elif carriers and not axes:
+        elif (carriers or lengths) and not axes:
             self.statistics.append(output)
         self._axes[output] = axes
 

@@ -59,7 +59,7 @@ class Changes:
 def find_changes(view: ModelView, draws: ModelDraws, data: Mapping[str, Any] | None) -> Changes:
     changes = Changes(dict(view.data))
     if draws.container is not None:
-        _compare_data(view, draws, changes)
+        _compare_data(view, draws, changes, expect_dummies=data is None)
     for given, value in _entries(data):
         name = view.full_name(given)
         changes.new_data[name] = _checked_value(view, name, value)
@@ -67,6 +67,9 @@ def find_changes(view: ModelView, draws: ModelDraws, data: Mapping[str, Any] | N
     for name in changes.new_data:
         if name in changes.unknown or not _same(changes.padded(name), changes.fit_data[name]):
             changes.tensors.add(view.containers[name])
+    for name in [each for each in view.given_a_law if each in draws.values]:
+        changes.interventions.append(name)
+        changes.tensors.add(view.free[name])
     _compare_dimensions(view, draws, changes)
     _compare_draws(view, draws, changes)
     return changes
@@ -84,10 +87,12 @@ def _same(first: NumericArray, second: NumericArray) -> bool:
     return first.shape == second.shape and np.allclose(first, second, rtol=_SAME_VALUE, atol=0, equal_nan=True)
 
 
-def _compare_data(view: ModelView, draws: ModelDraws, changes: Changes) -> None:
+def _compare_data(view: ModelView, draws: ModelDraws, changes: Changes, *, expect_dummies: bool) -> None:
     observations = {each: name for name in view.observed for each in view.parents([view.value_of(name)])}
     parameters = [each for name in [*view.free, *view.observed] for each in view.parameters_of(name)]
     predictors = view.parents([each for each in parameters if each.dtype.startswith("float")])
+    with_dummies = [each for each in observations.values() if expect_dummies and _has_dummies(view, each)]
+    beside_dummies = view.upstream(each for name in with_dummies for each in view.parameters_of(name))
     for name, value in view.data.items():
         recorded = draws.recorded(name)
         if recorded is None and view.containers[name] in view.model.rvs_to_values.values():
@@ -97,12 +102,24 @@ def _compare_data(view: ModelView, draws: ModelDraws, changes: Changes) -> None:
             changes.unknown.add(name)
         elif recorded is not None:
             changes.fit_data[name] = recorded.reshape(()) if recorded.size == 1 and not value.ndim else recorded
-        elif name not in observations and _has_other_length(view, draws, name):
+        elif name not in observations and (
+            _has_other_length(view, draws, name)
+            or (
+                name in beside_dummies
+                and value.shape[:1] in [view.observations(each).shape[:1] for each in with_dummies]
+            )
+        ):
             changes.unknown.add(name)
         differs = name in changes.unknown or not _same(value, changes.fit_data[name])
         # Users fill the observations with dummies when they predict.
         if differs and (name not in observations or name in predictors):
             changes.new_data[name] = value
+
+
+def _has_dummies(view: ModelView, name: str) -> bool:
+    """No continuous quantity is measured as zero every time."""
+    values = view.observations(name)
+    return bool(values.ndim and view.observed[name].dtype.startswith("float") and not np.nan_to_num(values).any())
 
 
 def _has_other_length(view: ModelView, draws: ModelDraws, name: str) -> bool:
@@ -179,9 +196,7 @@ def _compare_dimensions(view: ModelView, draws: ModelDraws, changes: Changes) ->
 def _compare_draws(view: ModelView, draws: ModelDraws, changes: Changes) -> None:
     """Finds the changes that only the draws can show. What lies below a known change needs no test."""
     parents_of_free = set(ancestors([each for name in view.free for each in view.parameters_of(name)], view.names))
-    unrecorded = {name for name in view.containers if draws.recorded(name) is None}
     for name, tensor in view.model.named_vars.items():
-        is_latent = name in view.free and name not in view.calibrated and name not in view.default_basics
         if name in view.deterministics and name.startswith("do_") and name[3:] in draws.values:
             if name not in draws.values:  # `pm.do` names an expression of the variable itself so
                 changes.interventions.append(name)
@@ -192,5 +207,15 @@ def _compare_draws(view: ModelView, draws: ModelDraws, changes: Changes) -> None
             if not is_recomputed(name, view, draws):
                 changes.interventions.append(name)
                 changes.tensors.add(tensor)
-        elif is_latent and unrecorded.intersection(view.upstream([tensor])) and not may_follow(name, view, draws):
-            changes.tensors.add(tensor)
+        elif name in view.free and name not in view.default_basics:
+            _compare_latent(name, view, draws, changes)
+
+
+def _compare_latent(name: str, view: ModelView, draws: ModelDraws, changes: Changes) -> None:
+    """A calibrated variable without random parents is passed over, as its prior may simply be far off."""
+    parents = view.parents([each for each in view.parameters_of(name) if each.dtype.startswith("float")])
+    unrecorded = [each for each in parents if each in view.data and draws.recorded(each) is None]
+    if not unrecorded or (name in view.calibrated and set(parents) <= set(view.data)) or may_follow(name, view, draws):
+        return
+    changes.tensors.add(view.free[name])
+    changes.new_data |= {each: view.data[each] for each in unrecorded if each not in changes.new_data}

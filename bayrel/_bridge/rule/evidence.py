@@ -23,6 +23,8 @@ _DRAWS_TESTED = 200
 _DRAWS_FOR_ONE = 4
 _STANDARD_ERRORS = 5
 _LARGEST_SCORE = 30
+# Chosen: no data move a latent variable this far from its own parents, as those would move too.
+_WILD_SCORE = 6
 # Samplers may work in single precision.
 _ROUNDING = 1e-4
 
@@ -40,7 +42,7 @@ def is_recomputed(name: str, view: ModelView, draws: ModelDraws) -> bool:
 
 
 def may_follow(name: str, view: ModelView, draws: ModelDraws) -> bool:
-    """For a variable that no observation informs, whose draws must then have standard normal scores."""
+    """The normal scores of a variable's draws must be standard, or for a calibrated one not wildly off."""
     rv = view.free[name]
     if not rv.dtype.startswith("float") or name in view.restricted:
         return True
@@ -53,6 +55,8 @@ def may_follow(name: str, view: ModelView, draws: ModelDraws) -> bool:
     if values is None:
         return True
     scores = np.clip(np.nan_to_num(special.ndtri_exp(values[0])), -_LARGEST_SCORE, _LARGEST_SCORE)
+    if name in view.calibrated:
+        return bool(np.median(np.abs(scores)) < _WILD_SCORE)
     error = _STANDARD_ERRORS / np.sqrt(max(1, len(np.unique(scores)) / _DRAWS_FOR_ONE))
     return bool(abs(scores.mean()) < error and scores.std() < 1 + error)
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from pytensor.graph import ancestors
 
-from bayrel._bridge import graph
+from bayrel._bridge import bounds, graph
 from bayrel._bridge.draws import ModelDraws
 from bayrel._bridge.expressions import Cut
 from bayrel._bridge.graph import Tensor
@@ -94,7 +94,8 @@ class Prediction:
                 if each not in view.free or each not in draws.values or self._is_load(each, draws)
             ]
         if not names and not draws.values:
-            names = list(view.restricted)  # their own refusal says more
+            constrained = [each for each in view.free if any(map(bounds.is_constraint, view.other_potentials(each)))]
+            names = list(dict.fromkeys([*view.restricted, *constrained]))  # their own refusal says more
         if not names and not draws.values:
             raise ModelError("The model has no observed variable, and none that nothing depends on. Give var_names=.")
         for name in names:

@@ -101,7 +101,10 @@ def check_no_process_moved(view: ModelView, changes: Changes, statistics: FitSta
                     "was, and add a variable for the new points, such as gp.conditional('f_new', Xnew)."
                 )
         steps = [each for each in rv.owner.inputs if getattr(each, "dtype", "").startswith("int") and not each.ndim]
-        if type(rv.owner.op).__name__ in _SERIES and changes.tensors.intersection(ancestors(steps, view.names)):
+        lengths = changes.tensors.intersection(ancestors(steps, view.names))
+        if name in view.observed:  # other observations of the same length leave the series as it is
+            lengths.difference_update(view.containers[each] for each in view.parents([view.value_of(name)]))
+        if graph.operation(rv) in _SERIES and lengths:
             raise ModelError(
                 f"The new data change the length of the fitted series {name!r}, which would start it afresh. "
                 f"Leave them, and add a series for the forecast with init_dist=pm.DiracDelta.dist({name}[..., -1])."

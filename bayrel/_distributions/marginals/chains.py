@@ -6,7 +6,7 @@ Unlike other marginals, these mix their elements. Parameters have the axes (*cor
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,22 +136,24 @@ def cholesky_or_nan(matrices: FloatArray) -> FloatArray:
 
 @dataclass
 class LongNormalChain(ChainMarginal):
-    """One long normal vector, x = mu + factor·z. Each member has its own `(mu, factor)`, which is never copied."""
+    """One long normal vector, x = mu + factor·z. `members` yields `(mu, factor)` for `count` members in turn."""
 
-    members: list[tuple[FloatArray, FloatArray]]
+    count: int
+    members: Callable[[], Iterator[tuple[FloatArray, FloatArray]]]
 
     def from_normal(self, z: FloatArray) -> FloatArray:
-        x = np.empty(np.broadcast_shapes(z.shape, (self.length, 1, len(self.members))))
-        for (mu, factor), given, result in self._each(np.broadcast_to(z, x.shape), x):
-            result[:] = mu[:, None] + factor @ np.ascontiguousarray(given)
-        return x
+        return self._each(z, lambda mu, factor, points: mu + factor @ points)
 
     def to_normal(self, x: FloatArray) -> FloatArray:
-        z = np.empty(np.broadcast_shapes(x.shape, (self.length, 1, len(self.members))))
-        for (mu, factor), given, result in self._each(np.broadcast_to(x, z.shape), z):
-            result[:] = linalg.solve_triangular(factor, given - mu[:, None], lower=True, check_finite=False)
-        return z
+        return self._each(
+            x, lambda mu, factor, points: linalg.solve_triangular(factor, points - mu, lower=True, check_finite=False)
+        )
 
-    def _each(self, given: FloatArray, result: FloatArray) -> list[tuple]:
-        members = self.members * (given.shape[-1] // len(self.members))
-        return list(zip(members, np.moveaxis(given, -1, 0), np.moveaxis(result, -1, 0), strict=True))
+    def _each(self, points: FloatArray, change: Callable[..., FloatArray]) -> FloatArray:
+        points = np.broadcast_to(points, np.broadcast_shapes(points.shape, (self.length, 1, self.count)))
+        parts = np.split(points, self.count, axis=-1)
+        changed = [
+            change(mu[:, None], factor, np.ascontiguousarray(part.reshape(self.length, -1))).reshape(part.shape)
+            for (mu, factor), part in zip(self.members(), parts, strict=True)
+        ]
+        return np.concatenate(changed, axis=-1)
