@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import ancestors
 
 from bayrel._bridge import graph
 from bayrel._bridge.draws import ModelDraws
@@ -68,6 +67,7 @@ class Expressions:
             for tensor, name in names.items()
         }
         self.title = title
+        self._block_size = 0
         self.parents = tuple(placeholders)
         self.inputs = list(placeholders.values())
         self.single = [name for tensor, name in names.items() if placeholders[name].ndim < tensor.ndim]
@@ -91,14 +91,6 @@ class Expressions:
     def _compiled(self) -> BatchedFunction:
         return graph.compile_batched(self.outputs, self.inputs)
 
-    @cached_property
-    def _block_size(self) -> int:
-        """The points whose largest intermediate array fits the budget. An unknown length counts as the longest."""
-        shapes = [each.type.shape for each in ancestors(self.outputs) if isinstance(each.type, pt.TensorType)]
-        longest = max((length or 1 for shape in shapes for length in shape), default=1)
-        largest = max((math.prod(length or longest for length in shape) for shape in shapes), default=1)
-        return max(2, WORKING_ARRAY // largest)
-
     def __call__(self, *parents: NumericArray, batch_axes: int = SOLVER_AXES) -> list[NumericArray]:
         """Parents and results have their own axes first, and then `batch_axes` that broadcast."""
         unvarying = (1,) * batch_axes
@@ -118,6 +110,9 @@ class Expressions:
         ]
 
     def _in_blocks(self, arguments: Sequence[NumericArray], count: int) -> list[NumericArray]:
+        if not self._block_size:
+            largest = graph.largest_array(self.outputs, self.inputs, [each[:1] for each in arguments])
+            self._block_size = max(2, WORKING_ARRAY // largest)
         size = self._block_size
         first = self._compiled(*(each[:size] for each in arguments))
         if count <= size:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -29,6 +30,8 @@ BatchedFunction: TypeAlias = Callable[..., list[NumericArray]]
 
 # The C and Numba back ends take seconds to compile, and NumPy is as fast on a whole batch.
 _MODE = Mode(linker="py", optimizer=None)
+# Chosen: blocks that are cut for arrays of this size are still long enough to be fast.
+_SMALL_ARRAY = 1000
 
 
 def is_random(tensor: Tensor) -> bool:
@@ -192,6 +195,28 @@ def _with_both_branches(expressions: Sequence[Tensor]) -> Sequence[Tensor]:
             switches = {output: pt.switch(condition, first, second) for output, first, second in pairs}
             return _with_both_branches(substitute(expressions, switches))
     return expressions
+
+
+def largest_array(expressions: Sequence[Tensor], inputs: Sequence[Tensor], point: Sequence[NumericArray]) -> int:
+    """The most numbers in one array that is computed from the inputs, for a batch of one `point`.
+
+    An unknown length is taken as the longest known. If that comes to much, those arrays are measured.
+    """
+    varying = set(inputs)
+    for node in io_toposort(list(inputs), list(expressions)):
+        if varying.intersection(node.inputs):
+            varying.update(each for each in node.outputs if isinstance(each.type, pt.TensorType))
+    shapes = [each.type.shape for each in ancestors(expressions) if isinstance(each.type, pt.TensorType)]
+    longest = max((length or 1 for shape in shapes for length in shape), default=1)
+    sizes = {each: math.prod(length or longest for length in each.type.shape) for each in varying}
+    doubtful = [
+        each for each, size in sizes.items() if size > _SMALL_ARRAY and each.ndim > 1 and None in each.type.shape
+    ]
+    if doubtful:
+        sizes |= {
+            each: array.size for each, array in zip(doubtful, compile_batched(doubtful, inputs)(*point), strict=True)
+        }
+    return max([1, *sizes.values()])
 
 
 def value_of(expression: Tensor) -> NumericArray:

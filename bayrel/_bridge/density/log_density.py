@@ -137,12 +137,18 @@ class LogDensity:
 
     def _compiled(self, outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> Callable[..., list[FloatArray]]:
         """A function of arrays with a leading axis of points, which works through them in blocks."""
-        function = graph.compile_batched([graph.without_draws(each, inputs) for each in outputs], inputs)
+        outputs = [graph.without_draws(each, inputs) for each in outputs]
+        function = graph.compile_batched(outputs, inputs)
+        size = 0
 
         def call(*arrays: FloatArray) -> list[FloatArray]:
+            nonlocal size
+            if not size:  # a Gaussian process has matrices that are far larger than its data
+                largest = graph.largest_array(outputs, inputs, [array[:1] for array in arrays])
+                size = max(1, min(self._points_a_call, WORKING_ARRAY // largest))
             blocks = []
-            for start in range(0, len(arrays[0]), self._points_a_call):
-                block = [array[start : start + self._points_a_call] for array in arrays]
+            for start in range(0, len(arrays[0]), size):
+                block = [array[start : start + size] for array in arrays]
                 blocks.append([np.broadcast_to(each, (len(block[0]), *each.shape[1:])) for each in function(*block)])
             return [np.concatenate(parts, dtype=float) for parts in zip(*blocks, strict=True)]
 
