@@ -46,8 +46,8 @@ def warnings_on_use(prediction: Prediction) -> dict[str, str]:
             left_out += [f"the bound on {each!r}" for each in bounded]
         if name in view.default_basics and name in prediction.parameters and prediction.chosen:
             found[name] = (
-                f"{name!r} is left out of var_names, so it is fixed at one value in each draw, and pf misses its tail. "
-                "Add it to var_names."
+                f"{name!r} is left out of var_names, so it is fixed at one value in each draw, and pf may miss its "
+                "tail. Add it to var_names."
             )
         elif name in prediction.drawn and left_out:
             found[name] = (

@@ -112,7 +112,9 @@ def test_bounds_that_depend_on_a_parameter_and_a_deterministic_that_g_takes():
     a = rng.random(2000)
     inputs = br.from_pymc(model, dataset(a=a, b=a * rng.random(2000)), var_names=["R"])
     exact = integrate.quad(lambda x: -np.log(x) * stats.norm.cdf(100 * x, 102, 2), 0.5, 1, epsabs=0)[0]
-    assert_refined_to(br.form(lambda R, load: R - load, inputs), exact)
+    with pytest.warns(br.ReliabilityWarning, match="left out of var_names"):
+        result = br.form(lambda R, load: R - load, inputs)
+    assert_refined_to(result, exact)
 
 
 def test_a_spatial_average_follows_the_new_parameters():
