@@ -20,6 +20,7 @@ from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.pairs.coupling import for_use_of
 from bayrel._inputs.variables import Basic, Conditional, Variable
 from bayrel._limit_states.evaluation.batch_check import CALLS_RESERVED
+from bayrel._limit_states.source_text import texts_of
 from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.memory import within_memory
@@ -61,6 +62,7 @@ class Analysis:
     Attributes:
         joint: The inputs, with all that the functions take.
         stated_joint: The same as the user has them, where a method has put others in their place.
+        texts: The source of the functions, for the record.
         batch: Its dimensions.
         transform: Of those variables alone that the functions use.
         limit_states: The functions, ready to call, by title. The limit state's is "g".
@@ -76,6 +78,9 @@ class Analysis:
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
         bound, self.joint = bind_all({"g": g, **(also or {})}, joint_of(inputs))
 
+        self.texts = [
+            each for title, function in {"g": g, **(also or {})}.items() for each in texts_of(title, function)
+        ]
         self.stated_joint = self.joint
         self.batch = self.joint.batch
         self.call_log = CallLog(self.batch.size)

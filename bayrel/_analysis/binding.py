@@ -28,7 +28,8 @@ def bind_all(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str,
     promoted = source.promoted(names, joint)
     if promoted is None:
         return bound, joint
-    return _bind_each(functions, replace(promoted, provenance=replace(promoted.provenance, promoted_for=names)))
+    provenance = replace(promoted.provenance, promoted_for=names, labels=joint.provenance.labels)
+    return _bind_each(functions, replace(promoted, provenance=provenance))
 
 
 def _bind_each(functions: Mapping[str, Any], joint: JointModel) -> tuple[dict[str, BoundLimitState], JointModel]:

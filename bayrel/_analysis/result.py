@@ -24,6 +24,8 @@ from bayrel._solvers.status import REMEDIES, Status
 from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 from bayrel._version import __version__
 
+# The attribute that holds the `FunctionText` of g and of the other functions.
+FUNCTIONS = "functions"
 _VERSIONS = f"bayrel {__version__}, numpy {np.__version__}, scipy {scipy.__version__}, xarray {xr.__version__}"
 # Control characters other than tabs and line ends, and the surrogates that stand for undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
@@ -146,10 +148,11 @@ class ResultBuilder:
                 warnings.append(f"The first message from g was: {next(iter(messages))}")
 
         attrs = provenance(self._method, self._options, [*warnings, *analysis.notes]) | self.attrs
+        attrs[FUNCTIONS] = json.dumps([vars(each) for each in analysis.texts])
         variables = {**self._variables, **others, DIGEST: digest_variable(analysis.stated_joint)}
         dataset = xr.Dataset(variables, coords=analysis.batch.coords(self.coords), attrs=attrs)
         warn(warnings)
-        return dataset
+        return analysis.stated_joint.provenance.labels.attached_to(dataset)
 
     def _over_all_inputs(self, array: FloatArray) -> FloatArray:
         """From rows for the variables that g uses. The others get 0, or NaN in a member that failed."""

@@ -14,6 +14,7 @@ from bayrel._decisions.trials import Trials
 from bayrel._dims import Dims
 from bayrel._errors import ModelError, check_choice, check_number, check_probability, check_target, unknown_name, warn
 from bayrel._inputs.inputs import Inputs, inputs_of, joint_of
+from bayrel._inputs.labels import Labels
 from bayrel._inputs.pairs.coupling import at_normal_scores, for_use_of, uncoupled
 from bayrel._inputs.variables import Basic, Variable
 from bayrel._methods.form import form
@@ -119,6 +120,8 @@ def partial_factors(
         for label, direction, value in zip(variable.labels(name), own_directions, values, strict=True):
             design_value = design_values.sel(input=label, drop=True)
             tables[label] = _factor_table(design_value, labelled(value), labelled(direction), result, ci_prob)
+            if labels := Labels.of(result):
+                tables[label]["units"] = labels[label].units
     sample = WeightedDraws.of(result)
     warn(draw_warnings(sample))
     table = pd.concat(tables, names=["input"])

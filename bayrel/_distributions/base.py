@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from bayrel._dims import Dims, align, first_where
+from bayrel._dims import DRAW_DIMS, Dims, align, first_where
 from bayrel._distributions.from_scipy import frozen_marginal, object_marginal
 from bayrel._distributions.marginals.base import Marginal
 from bayrel._distributions.marginals.composite import ScipyMarginal
@@ -95,13 +95,15 @@ class Parameters:
 
 
 def describe_values(values: FloatLike, dims: Dims) -> str:
-    """One number, or words such as "0.1…0.3 over chain, draw", for an array that runs over `dims`."""
+    """One number, or words such as "0.1…0.3 over width". Over draws they are the mean ± the sd."""
     low = np.min(values)
     high = np.max(values)
     if low == high:
         return f"{low:.6g}"
     sizes = np.shape(values)[np.ndim(values) - len(dims.dims) :]
     varying = [dim for dim, size in zip(dims.dims, sizes, strict=True) if size > 1]
+    if varying and set(varying) <= set(DRAW_DIMS) and np.ndim(values) == len(dims.dims):
+        return f"{np.mean(values):.4g} ± {np.std(values):.2g} over {', '.join(varying)}"
     return f"{low:.4g}…{high:.4g}" + (f" over {', '.join(varying)}" if varying else "")
 
 

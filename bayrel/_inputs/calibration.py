@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import xarray as xr
 
-from bayrel._types import FloatArray
+from bayrel._types import FloatArray, Mask, NumericArray
 
 if TYPE_CHECKING:
     from bayrel._inputs.joint_model import JointModel
@@ -52,6 +53,32 @@ class ParameterDensity(Protocol):
         """The inverse of `constrained`."""
 
 
+@dataclass(frozen=True)
+class ModelText:
+    """A model by name: the text of each kind of variable, the values that were `observed`, and all other `data`."""
+
+    distributions: Mapping[str, str]
+    deterministics: Mapping[str, str]
+    potentials: Mapping[str, str]
+    observed: Mapping[str, NumericArray]
+    data: Mapping[str, NumericArray]
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The observations of one variable.
+
+    Attributes:
+        values: As measured.
+        is_bound: Which of them are censored.
+        probabilities: Where each has a distribution of its own, as in a regression, its predictive CDF there.
+    """
+
+    values: FloatArray
+    is_bound: Mask
+    probabilities: FloatArray | None
+
+
 class Calibration(Protocol):
     """A model with its draws.
 
@@ -74,3 +101,12 @@ class Calibration(Protocol):
 
     def redrawn(self, values: Mapping[str, FloatArray]) -> JointModel:
         """The joint model as it was first built, over other values of a density's variables along `draw`."""
+
+    def text(self) -> ModelText:
+        """The model as it was fitted."""
+
+    def prior_draws(self, name: str) -> FloatArray | None:
+        """Of a parameter, shaped (draw, element), if it has a proper prior of its own."""
+
+    def tests(self, name: str) -> Tests | None:
+        """The observations of a variable, if it has any."""

@@ -10,6 +10,7 @@ import numpy as np
 from bayrel._distributions.base import describe_values
 from bayrel._inputs.correlation import CopulaPair
 from bayrel._inputs.joint_model import JointModel
+from bayrel._inputs.labels import Label
 from bayrel._inputs.variables import Constant, Variable, is_random
 
 _PAIRS_SHOWN = 10
@@ -31,10 +32,12 @@ def heading(joint: JointModel) -> str:
 
 def rows(joint: JointModel) -> list[Row]:
     """The basic variables, then the other variables, then the correlations."""
-    variables = [_variable_row(name, joint.variables[name]) for name in joint.names]
+    variables = [
+        _labelled(variable_row(name, joint.variables[name]), joint.provenance.labels[name]) for name in joint.names
+    ]
     variables.sort(key=lambda row: row.role != "basic")
     refused = [Row(name, "refused", joint.provenance.unavailable[name]) for name in joint.refused]
-    return variables + _correlation_rows(joint) + refused
+    return variables + correlation_rows(joint) + refused
 
 
 def as_text(joint: JointModel) -> str:
@@ -55,7 +58,13 @@ def as_html(joint: JointModel) -> str:
     return f"<table class='tex2jax_ignore mathjax_ignore'>{caption}{body}</table>"
 
 
-def _variable_row(name: str, variable: Variable) -> Row:
+def _labelled(row: Row, label: Label) -> Row:
+    units = f", in {label.units}" if label.units else ""
+    description = f": {label.description}" if label.description else ""
+    return row._replace(description=row.description + units + description)
+
+
+def variable_row(name: str, variable: Variable) -> Row:
     elements = variable.elements
     if elements.dims:
         name += f"[{', '.join(f'{dim}: {size}' for dim, size in elements.sizes.items())}]"
@@ -65,7 +74,7 @@ def _variable_row(name: str, variable: Variable) -> Row:
     return Row(name, "basic" if is_random(variable) else "derived", str(variable.text))
 
 
-def _correlation_rows(joint: JointModel) -> list[Row]:
+def correlation_rows(joint: JointModel) -> list[Row]:
     shown: list[Row] = []
     for pairs in joint.pairs:
         room = _PAIRS_SHOWN - len(shown)

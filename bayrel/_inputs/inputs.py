@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayrel._dims import Dims
-from bayrel._errors import ModelError, check_choice, check_count
+from bayrel._errors import ModelError, check_choice, check_count, unknown_name
 from bayrel._inputs import display, labelled_points, nataf
 from bayrel._inputs.correlation import stated_pairs
 from bayrel._inputs.joint_model import JointModel, Provenance
@@ -93,6 +93,35 @@ class Inputs:
             if name in read_only:
                 raise ModelError(read_only[name])
         return inputs_of(self._joint.assigned(_expand_all(variables)))
+
+    def annotate(
+        self, *, units: Mapping[str, str] | None = None, descriptions: Mapping[str, str] | None = None
+    ) -> Inputs:
+        """A copy with units and descriptions, which reach results, tables, plots, files and the report.
+
+        They are only text: nothing is converted.
+
+        Args:
+            units: By the name of a variable, a parameter or a swept dimension.
+            descriptions: Likewise.
+
+        Examples:
+            >>> inputs = br.Inputs({"su": br.Normal(mean=50, sd=8)})
+            >>> inputs.annotate(units={"su": "kPa"}, descriptions={"su": "undrained strength"})
+            Inputs: 1 basic variable, one case
+              su  basic  Normal(mean=50, sd=8), in kPa: undrained strength
+        """
+        joint = self._joint
+        names = [*joint.available_names, *joint.refused, *joint.batch.dims]
+        for option, given in {"units": units, "descriptions": descriptions}.items():
+            if given is not None and not (
+                isinstance(given, Mapping) and all(isinstance(each, str) for each in given.values())
+            ):
+                raise ModelError(f"{option} is {given!r:.60}. Give text by name, as in {{'su': 'kPa'}}.")
+            for name in set(given or ()).difference(names):
+                raise unknown_name(f"In {option}, the name", name, names)
+        labels = joint.provenance.labels.updated(units or {}, descriptions or {})
+        return inputs_of(replace(joint, provenance=replace(joint.provenance, labels=labels)))
 
     def predictive(self, *, var_names: Sequence[str] = ()) -> Inputs:
         """The draws collapsed into one Nataf model, whose marginals are the mixtures over draws.

@@ -12,6 +12,7 @@ from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs.calibration import Calibration
 from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
+from bayrel._inputs.labels import Labels
 from bayrel._inputs.pairs.coupling import couple
 from bayrel._inputs.transform import Transform
 from bayrel._inputs.variables import Basic, Variable, is_random
@@ -75,6 +76,8 @@ class Provenance:
         edits: The changes made since, which other draws of that model need too.
         tied_to_draws: The variables that an edit computed from these very draws, so that they cannot follow others.
         promoted_for: The arguments of a g that took only parameters, which have become basic variables for it.
+        assigned: The variables that the user has given since, which are not the model's.
+        labels: The user's units and descriptions.
     """
 
     notes: tuple[str, ...] = ()
@@ -88,6 +91,8 @@ class Provenance:
     edits: tuple[Edit, ...] = ()
     tied_to_draws: frozenset[str] = frozenset()
     promoted_for: tuple[str, ...] = ()
+    assigned: frozenset[str] = frozenset()
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +157,10 @@ class JointModel:
                 tied.add(name)
         free = {name: each for name, each in variables.items() if name not in tied}
         still_tied = self.provenance.tied_to_draws.difference(variables)
-        return self.changed(variables).remembering(lambda joint: free, still_tied | tied)
+        provenance = replace(self.provenance, assigned=self.provenance.assigned.union(variables))
+        return replace(self.changed(variables), provenance=provenance).remembering(
+            lambda joint: free, still_tied | tied
+        )
 
     def edited(self, name: str, edit: Callable[[JointModel], Variable], given: Dims) -> JointModel:
         """A copy in which a variable is computed anew from the model, and from values over the dimensions `given`."""

@@ -16,9 +16,10 @@ from bayrel._analysis.sampled import GUIDED_MEMBERS_A_BLOCK, Sampled, SamplingOp
 from bayrel._analysis.survival import SurvivalEvent
 from bayrel._analysis.updating.likelihood import Updating
 from bayrel._analysis.updating.observations import Observations
-from bayrel._errors import with_one_warning
+from bayrel._errors import collected_warnings, with_one_warning
 from bayrel._inputs.inputs import Inputs
 from bayrel._methods.design_points import all_points
+from bayrel._methods.form import form
 from bayrel._methods.system import numbers_a_member
 from bayrel._solvers.design_point.batch import find_design_points
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
@@ -32,9 +33,9 @@ from bayrel._types import FloatArray, Seed
 _JOINT_SHARE = 0.9
 _SURVIVAL_SHARE = 0.4
 # In the posterior's tail the errors of thousands of points average out, so each may be this rough.
-TAIL_CV = 0.15
+_TAIL_CV = 0.15
 # Chosen: a point that needs more calls than this for so rough an estimate is too safe to carry the predictive pf.
-TAIL_CALLS = 100_000
+_TAIL_CALLS = 100_000
 
 
 @with_one_warning
@@ -86,12 +87,23 @@ def reliability(
     options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
     observations, analysis = Observations(survived, log_likelihood).start(g, inputs)
     result = _solve(analysis, observations, options, progressbar)
+    only_the_posterior = observations.posterior is not None and survived is None and log_likelihood is None
+    if only_the_posterior and not analysis.discrete and not analysis.is_costly:
+        result = _with_form_on_the_fit(result, g, inputs)
 
     def again(other: Inputs) -> xr.Dataset:
-        rough = SamplingOptions.of(max(target_cv, TAIL_CV), min(max_calls, TAIL_CALLS), nan, options.rng)
+        rough = SamplingOptions.of(max(target_cv, _TAIL_CV), min(max_calls, _TAIL_CALLS), nan, options.rng)
         return _solve(observations.analysis(g, other), observations, rough, progressbar=False)
 
     return refined(result, analysis, again, refine_tail)
+
+
+def _with_form_on_the_fit(result: xr.Dataset, g: Any, inputs: Inputs) -> xr.Dataset:
+    """The true posterior has no design point, so that of the fit to its draws is shown beside it."""
+    with collected_warnings():  # they are about FORM's answer, which this is not
+        first = form(g, inputs, check=False, refine_tail=False, progressbar=False)
+    shown = {name: first[name] for name in ("design_point", "u", "alpha", "importance")}
+    return result.assign(shown, beta_form=first["beta"], n_calls=result["n_calls"] + first["n_calls"])
 
 
 def _solve(analysis: Analysis, observations: Observations, options: SamplingOptions, progressbar: bool) -> xr.Dataset:

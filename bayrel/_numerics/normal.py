@@ -43,8 +43,11 @@ def to_log_exponential(z: FloatLike) -> FloatArray:
     far = magnitude > _NEGLIGIBLE_Z
     if not np.any(far):
         return central
-    extreme = np.where(z < 0, special.log_ndtr(z), np.log(-special.log_ndtr(-z)))
-    return np.where(far, extreme, central)
+    far_z = np.asarray(z)[far]
+    log_tail = special.log_ndtr(-np.abs(far_z))
+    result = np.asarray(central)
+    result[far] = np.where(far_z < 0, log_tail, np.log(-log_tail))
+    return result
 
 
 def from_log_exponential(log_e: FloatLike) -> FloatArray:

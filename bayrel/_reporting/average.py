@@ -10,9 +10,10 @@ import xarray as xr
 from scipy import special
 
 from bayrel._analysis.inputs_digest import DIGEST
-from bayrel._analysis.result import provenance
+from bayrel._analysis.result import FUNCTIONS, provenance
 from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError
+from bayrel._inputs.labels import Labels
 from bayrel._reporting.arguments import named_results
 from bayrel._reporting.model_parts import CHAIN, MODEL, OWN_WEIGHT, REASONS, parts_of
 from bayrel._tail.stored import joined_causes, read_reason
@@ -65,7 +66,13 @@ def average(results: Mapping[Any, Any], weights: Any = None) -> xr.Dataset:
         for inner, part in (parts_of(result) or {"": result}).items()
     }
     joined.attrs = provenance("average", {"weights": shares, "methods": methods}, notes)
-    return joined.assign_attrs(joined_causes(named.values()) | {REASONS: json.dumps(reasons)})
+    functions = [
+        text | {"title": f"{name}: {text['title']}", "rebuild": None}
+        for name, each in named.items()
+        for text in json.loads(each.attrs.get(FUNCTIONS, "[]"))
+    ]
+    joined.attrs |= joined_causes(named.values()) | {REASONS: json.dumps(reasons), FUNCTIONS: json.dumps(functions)}
+    return Labels(item for each in named.values() for item in Labels.of(each).items()).attached_to(joined)
 
 
 def _shares(weights: Any, names: list[str]) -> dict[str, float]:

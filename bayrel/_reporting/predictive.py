@@ -24,6 +24,7 @@ from scipy import special
 
 from bayrel._analysis.result import provenance
 from bayrel._errors import warn
+from bayrel._inputs.labels import Labels
 from bayrel._numerics.normal import hazard
 from bayrel._posterior.arviz_compat import pareto_k
 from bayrel._posterior.weighted_draws import WeightedDraws
@@ -78,6 +79,7 @@ class PredictiveValues:
         draw_pf_upper: The bound on the pf of a draw in which no sample failed, shaped (case, draw).
         tail: The refined estimate, for the cases that have one.
         why_not_refined: The cause and the remedy, for the others.
+        labels: The result's units and descriptions.
         models: For an average, the values of each model.
         model_shares: Their shares of pf, shaped (model, case).
     """
@@ -89,6 +91,7 @@ class PredictiveValues:
     draw_pf_upper: FloatArray
     tail: RefinedTail
     why_not_refined: str
+    labels: Labels
     models: Mapping[str, PredictiveValues] = field(default_factory=dict)
     model_shares: FloatArray | None = None
 
@@ -266,6 +269,7 @@ def predictive_values(result: xr.Dataset, name: str = "beta") -> PredictiveValue
         draw_pf_upper=by_draw("pf_upper", 1.0),
         tail=tail,
         why_not_refined=read_reason(result) if name == "beta" else _ONLY_BETA,
+        labels=Labels.of(result),
     )
     parts = parts_of(result)
     return (

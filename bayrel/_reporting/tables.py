@@ -15,6 +15,7 @@ from bayrel._posterior.draws import as_draws
 from bayrel._posterior.weighted_draws import WeightedDraws
 from bayrel._reporting.arguments import as_result, named_results
 from bayrel._reporting.predictive import PredictiveValues, draw_warnings, predictive_values
+from bayrel._reporting.shown_table import ShownTable
 from bayrel._types import NumericArray
 
 # The variables that are reliability indices, and so have predictive values.
@@ -65,7 +66,7 @@ def summary(
         tables.append(part.table if len(names) == 1 else part.table.set_axis(rows))
         warnings += part.warnings
     warn(warnings)
-    return pd.concat(tables)
+    return ShownTable(pd.concat(tables))
 
 
 def summarise_index(
@@ -96,6 +97,8 @@ def _summarise_other(result: xr.Dataset, name: str, ci_prob: float) -> Summary:
     sample = WeightedDraws.of(result, name)
     columns = _posterior_columns(sample, ci_prob)
     columns["n_failed"] = sample.failed.sum(axis=1)
+    if name == "design_point" and "units" in result.coords:
+        columns["units"] = sample.flat(result["units"])[:, 0]
     return Summary(pd.DataFrame(columns, index=sample.index(name)), sample, draw_warnings(WeightedDraws.of(result)))
 
 
@@ -135,7 +138,7 @@ def compare(results: Mapping[Any, Any], target: float | None = None, *, ci_prob:
         tables.append(part.table.set_axis(part.sample.row_names(name)))
         warnings += [f"{name}: {warning}" for warning in part.warnings]
     warn(warnings)
-    return pd.concat(tables)
+    return ShownTable(pd.concat(tables))
 
 
 def attach(idata: Any, result: Any) -> Any:

@@ -12,8 +12,10 @@ from pytensor.graph import ancestors
 
 from bayrel._bridge.density.log_density import LogDensity
 from bayrel._bridge.graph import Tensor
+from bayrel._bridge.model_text import model_text
+from bayrel._bridge.model_values import prior_draws, tests_of
 from bayrel._dims import DRAW_DIMS
-from bayrel._inputs.calibration import NoDensityError
+from bayrel._inputs.calibration import ModelText, NoDensityError, Tests
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.pairs.copula import Copula, keywords_of
 from bayrel._posterior.draws import draw_dims
@@ -75,6 +77,16 @@ class ModelCalibration:
             array = values[name] if name in values else np.broadcast_to(first.values, (count, *first.shape))
             variables[name] = xr.DataArray(array, dims=("draw", *first.dims), coords=first.coords)
         return self.assemble(xr.Dataset(variables))
+
+    def text(self) -> ModelText:
+        return model_text(self.model, self.data)
+
+    def prior_draws(self, name: str) -> FloatArray | None:
+        return prior_draws(self.model, self.data, name)
+
+    def tests(self, name: str) -> Tests | None:
+        draws = {rv.name: self._flat(rv.name) for rv in self.model.free_RVs if rv.name in self.draws}
+        return tests_of(self.model, self.data, name, draws)
 
     def _parameters_behind(self, names: Collection[str]) -> tuple[str, ...]:
         """The calibrated variables and the parameters that the named inputs depend on, in the model's order."""

@@ -29,7 +29,7 @@ from bayrel._inputs.variables import Constant
 from bayrel._methods.lifetime.planning import Planner
 from bayrel._methods.lifetime.result import SolvedLives, lifetime_result
 from bayrel._methods.lifetime.yearly_problem import YEAR, Roles, YearlyLimitState, renewable
-from bayrel._methods.reliability import TAIL_CALLS, TAIL_CV, solve_block
+from bayrel._methods.reliability import solve_block
 from bayrel._methods.system import numbers_a_member
 from bayrel._posterior.from_draws import name_list
 from bayrel._solvers.lifetime.years import Goal, Lifetime, sample_years
@@ -48,6 +48,9 @@ _CHECK_RULE = StoppingRule(target_cv=0.04, max_calls=200_000)
 _CHECK_MOST_BETA = 8
 _CLEAR = 4.5
 _NOTABLE = 0.1
+# In the posterior's tail the errors of thousands of points average out, so each may be this rough.
+_TAIL_CV = 0.4
+_TAIL_CALLS = 50_000
 
 
 @with_one_warning
@@ -113,7 +116,7 @@ def lifetime(
     result = _solve(analysis, observations, life, options, progressbar)
 
     def again(other: Inputs) -> xr.Dataset:
-        rough = SamplingOptions.of(max(target_cv, TAIL_CV), min(max_calls, TAIL_CALLS), nan, options.rng)
+        rough = SamplingOptions.of(max(target_cv, _TAIL_CV), min(max_calls, _TAIL_CALLS), nan, options.rng)
         return _solve(observations.analysis(g, other), observations, life, rough, progressbar=False)
 
     return refined(result, analysis, again, refine_tail)

@@ -1,73 +1,43 @@
-"""One self-contained HTML page about a result."""
+"""One self-contained HTML page about a result, from which the calculation can be checked and repeated."""
 
 import json
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayrel._analysis.result import printable
+from bayrel._analysis.result import FUNCTIONS, printable
 from bayrel._errors import check_target, warn
-from bayrel._inputs import display
 from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._inputs.labels import Labels
 from bayrel._posterior.arviz_compat import groups_of
-from bayrel._posterior.draws import as_draws, quality_warnings
+from bayrel._posterior.draws import as_draws, draw_dims, quality_warnings
 from bayrel._reporting.arguments import as_analysed, as_result, verify_source
 from bayrel._reporting.files import write_whole
-from bayrel._reporting.html.figures import beta_figures, diagnostic_figures, shows_sources
-from bayrel._reporting.html.verdicts import verdicts
+from bayrel._reporting.html import basis, figures, findings
+from bayrel._reporting.html.case import GoverningCase
+from bayrel._reporting.html.verdicts import lifetime_verdicts, verdicts
 from bayrel._reporting.parameters import parameter_groups, unrelated_warnings
+from bayrel._reporting.physical_inputs import MixedInputs
 from bayrel._reporting.plots.diagnostics import status_words
 from bayrel._reporting.predictive import PredictiveValues, predictive_values
-from bayrel._reporting.tables import summarise_index
+from bayrel._reporting.service_life import crossing, of_measure, survived_years
 
-# The heading and the number format of each column.
-_RESULT_COLUMNS = {
-    "predictive_beta": ("Predictive β", ".2f"),
-    "predictive_pf": ("Predictive pf", ".2e"),
-    "mean": ("Mean β", ".2f"),
-    "sd": ("sd", ".2f"),
-    "ci_lower": ("Interval from", ".2f"),
-    "ci_upper": ("to", ".2f"),
-    "p_below_target": ("P(β < target)", ".1%"),
-    "form_is_enough": ("FORM enough", ".0%"),
+_SAMPLING_METHODS = {
+    "reliability",
+    "lifetime",
+    "monte_carlo",
+    "importance_sampling",
+    "line_sampling",
+    "subset_simulation",
 }
-_COLUMNS_WITHOUT_DRAWS = {"predictive_beta": ("β", ".2f"), "predictive_pf": ("pf", ".2e")}
-_DIAGNOSTIC_COLUMNS = {
-    "beta_mcse": ("MCSE of β", ".3f"),
-    "pareto_k": ("Pareto k", ".2f"),
-    "beta_der_kiureghian": ("μ/√(1 + σ²)", ".2f"),
-    "ess_bulk": ("ESS", ".0f"),
-    "r_hat": ("R-hat", ".3f"),
-    "n_failed": ("Failed draws", ".0f"),
-}
-_SAMPLING_METHODS = ("reliability", "monte_carlo", "importance_sampling", "line_sampling", "subset_simulation")
 _UNVERIFIED = (
     "The result does not record its inputs, so those shown cannot be verified. "
     "Run the analysis again and report its result, or leave out inputs=."
 )
-
-
-@dataclass(frozen=True)
-class _Table:
-    """Formatted cells, with each row's name. `named` says whether any row has one."""
-
-    heads: list[str]
-    rows: list[tuple[str, list[str]]]
-    named: bool
-
-
-@dataclass(frozen=True)
-class _Tables:
-    results: _Table
-    diagnostics: _Table | None
-    warnings: list[str]
-    component_warnings: list[str]
 
 
 def report(
@@ -79,17 +49,26 @@ def report(
     inputs: Inputs | None = None,
     idata: Any = None,
     ci_prob: float = 0.95,
+    measure: str | None = None,
 ) -> Path:
-    """Write a page with the verdict, the inputs, figures and diagnostics. It needs no network, and prints well.
+    """Write the calculation as one page that a checker can follow. It needs no network, and prints on A4.
+
+    It holds the verdict, the limit state's source, the inputs in their units, the data, the model with its priors and
+    posteriors, the tests on probability paper, the design values, what carries pf, and every warning.
 
     Args:
         result: From any method.
-        path: The HTML file, which is returned.
+        path: The HTML file.
         title: The page's heading.
         target: The β that the predictive index is judged against.
-        inputs: Adds the table of inputs. Others than those that the result came from are refused.
-        idata: Adds the sources of uncertainty and the sampler's warnings.
+        inputs: Adds the inputs and, if they came from PyMC, the data and the model. Others than those that the result
+            came from are refused.
+        idata: Adds the sampler's diagnostics.
         ci_prob: The probability of the credible intervals.
+        measure: For a result of `lifetime`, the one that the target is for. By default it is `"cumulative"`.
+
+    Returns:
+        The path.
 
     Examples:
         >>> import tempfile
@@ -100,38 +79,104 @@ def report(
         >>> "The target β of 2 is met." in page
         True
     """
-    result = as_result(result)
-    inputs = None if inputs is None else as_analysed(result, inputs)
-    verified = inputs is None or verify_source(result, inputs)
+    whole = as_result(result)
+    labels = Labels(Labels.of(whole) | (joint_of(inputs).provenance.labels if isinstance(inputs, Inputs) else {}))
+    inputs = None if inputs is None else as_analysed(whole, inputs)
+    verified = inputs is None or verify_source(whole, inputs)
     check_target(target)
+    is_lifetime = measure is not None or ("measure" in whole.coords and "year" in whole.dims)
+    result, measure = of_measure(whole, measure) if is_lifetime else (whole, None)
+    result = labels.attached_to(result)
     predictive = predictive_values(result)
-    components = predictive_values(result, "component_beta") if "component_beta" in result else None
-    sample = predictive.sample
     group = _group_of_draws(idata)
 
-    tables = _tables(result, predictive, components, target, ci_prob)
-    earlier_warnings = _earlier_warnings(result, idata, group)
-    warnings = list(tables.warnings) if verified else [_UNVERIFIED, *tables.warnings]
-    if shows_sources(sample, idata):
-        parameters = parameter_groups(idata, sample, None, group, check=False)
-        warnings += unrelated_warnings(sample, list(parameters.values()))
-    figures = beta_figures(predictive, components, target, ci_prob)
-    figures += diagnostic_figures(result, sample, ci_prob, idata, group)
+    fields = _findings(whole, result, predictive, measure, target, ci_prob, verified)
+    warnings = [*([] if verified else [_UNVERIFIED]), *predictive.warnings()]
+    if figures.shows_sources(predictive.sample, idata):
+        parameters = parameter_groups(idata, predictive.sample, None, group, check=False)
+        warnings += unrelated_warnings(predictive.sample, list(parameters.values()))
+    case: GoverningCase = fields["case"]
+    fields |= _basis(case, inputs, idata, group, labels, ci_prob)
+    functions = json.loads(whole.attrs.get(FUNCTIONS, "[]"))
     page = _template().render(
         title=title,
-        verdicts=verdicts(predictive, target, verified),
-        warnings=list(dict.fromkeys([*earlier_warnings, *tables.component_warnings, *warnings])),
-        results=tables.results,
-        checks=tables.diagnostics,
-        inputs=None if inputs is None else display.rows(joint_of(inputs)),
-        figures=figures,
-        draws=sample.draws.size,
+        warnings=list(
+            dict.fromkeys([*_earlier_warnings(result, idata, group), *fields["tables"].component_warnings, *warnings])
+        ),
+        functions=functions,
+        design_values=findings.design_values(case, labels),
+        form_comparison=findings.form_comparison(case),
+        tail=findings.tail_section(case),
+        section_figures=figures.section_figures(functions, whole, inputs),
+        diagnostic_figures=figures.diagnostic_figures(result, predictive.sample, ci_prob, idata, group),
+        draws=predictive.sample.draws.size,
         percent=f"{100 * ci_prob:g}",
-        **_method_fields(result, groups_of(idata).get(group, xr.Dataset())),
+        **fields,
+        **_method_fields(whole),
+        **_sampler_fields(idata, group),
     )
     write_whole(path, printable(page).encode())
     warn(warnings)
     return Path(path)
+
+
+def _findings(
+    whole: xr.Dataset,
+    result: xr.Dataset,
+    predictive: PredictiveValues,
+    measure: str | None,
+    target: float | None,
+    ci_prob: float,
+    verified: bool,
+) -> dict[str, Any]:
+    """The template's variables on β. `result` is one `measure` of the `whole`, if that is over a service life."""
+    if measure is None:
+        components = predictive_values(result, "component_beta") if "component_beta" in result else None
+        return {
+            "verdicts": verdicts(predictive, target, verified),
+            "tables": findings.result_tables(result, predictive, components, target, ci_prob),
+            "beta_figures": figures.beta_figures(predictive, components, target, ci_prob),
+            "case": GoverningCase.of(result, predictive),
+        }
+    last = [] if target is None else np.ravel(crossing(predictive, target)["last_year"]).tolist()
+    years = findings.some_years(result, survived_years(predictive.sample), [*last, *(year + 1 for year in last)])
+    listed = result.sel(year=years)
+    return {
+        "verdicts": lifetime_verdicts(predictive, measure, target, verified),
+        "tables": findings.result_tables(listed, predictive_values(listed), None, target, ci_prob),
+        "measure": measure,
+        "measures": findings.measures(whole.sel(year=years)),
+        "beta_figures": figures.lifetime_figures(predictive, measure, target, ci_prob),
+        "case": GoverningCase.of(result, predictive),
+    }
+
+
+def _basis(
+    case: GoverningCase, inputs: Inputs | None, idata: Any, group: str, labels: Labels, ci_prob: float
+) -> dict[str, Any]:
+    """The template's variables on the inputs, the data and the model."""
+    joint = None if inputs is None else joint_of(inputs)
+    calibration = None if joint is None else joint.provenance.calibration
+    text = None if calibration is None else calibration.text()
+    draws = calibration.draws if calibration is not None else xr.Dataset() if idata is None else as_draws(idata, group)
+    parameters = basis.parameters_of(draws, joint, text)
+    by_label = {each.label: each.draws.values.ravel() for each in parameters}
+    fields: dict[str, Any] = {
+        "parameters": basis.priors_and_posteriors(parameters, labels) if parameters else None,
+        "prior_figures": figures.prior_figures(parameters, labels),
+        "at_failure": findings.parameters_at_failure(case, by_label),
+    }
+    if joint is None:
+        return fields
+    mixed = MixedInputs(case.transform(joint))
+    fields |= {
+        "definitions": basis.definitions(joint, text, labels),
+        "physical": basis.physical(joint, text, mixed, labels),
+    }
+    if text is not None:
+        fields |= {"data": basis.data(text, labels), "model": basis.model_lines(text)}
+        fields["test_figures"] = figures.probability_papers(joint, mixed, case, labels, ci_prob)
+    return fields
 
 
 def _template() -> jinja2.Template:
@@ -153,46 +198,15 @@ def _earlier_warnings(result: xr.Dataset, idata: Any, group: str) -> list[str]:
     return warnings
 
 
-def _tables(
-    result: xr.Dataset,
-    predictive: PredictiveValues,
-    components: PredictiveValues | None,
-    target: float | None,
-    ci_prob: float,
-) -> _Tables:
-    sample = predictive.sample
-    summary = summarise_index(result, "beta", predictive, target, ci_prob)
-    table = summary.table.set_axis(sample.titles())
-    results = table
-    component_warnings = []
-    if components is not None:
-        parts = summarise_index(result, "component_beta", components, target, ci_prob)
-        results = pd.concat([table.set_axis(sample.row_names("system")), parts.table.set_axis(parts.sample.titles())])
-        component_warnings = parts.warnings
-    if sample.draws.size == 1:
-        return _Tables(_formatted(results, _COLUMNS_WITHOUT_DRAWS), None, summary.warnings, component_warnings)
-    diagnostics = _formatted(table.assign(**predictive.columns()), _DIAGNOSTIC_COLUMNS)
-    return _Tables(_formatted(results, _RESULT_COLUMNS), diagnostics, summary.warnings, component_warnings)
-
-
-def _formatted(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> _Table:
-    heads = [head for name, (head, _) in columns.items() if name in table]
-    formats = {name: spec for name, (_, spec) in columns.items() if name in table}
-    rows = []
-    for title, row in table.iterrows():
-        cells = ["–" if np.isnan(row[name]) else format(row[name], spec) for name, spec in formats.items()]
-        rows.append((str(title), cells))
-    return _Table(heads, rows, named=any(table.index))
-
-
-def _method_fields(result: xr.Dataset, draws: xr.Dataset) -> dict[str, object]:
+def _method_fields(result: xr.Dataset) -> dict[str, object]:
     """The template's variables that say how the result was computed."""
     options = json.loads(result.attrs.get("options", "{}"))
     seed = options.pop("random_seed", None)
+    method = result.attrs.get("method", "unknown")
     counts = np.bincount(result["status"].values.ravel().astype(int)).tolist() if "status" in result else []
     return {
-        "method": result.attrs.get("method", "unknown"),
-        "approximate": result.attrs.get("method") not in _SAMPLING_METHODS,
+        "method": method,
+        "approximate": not {*options.get("methods", {method: method}).values()} <= _SAMPLING_METHODS,
         "seed": seed,
         "options": options,
         "statuses": [(status_words(code), count) for code, count in enumerate(counts) if count],
@@ -200,5 +214,15 @@ def _method_fields(result: xr.Dataset, draws: xr.Dataset) -> dict[str, object]:
         "weighted": "log_weight" in result,
         "calls": int(result["n_calls"].sum()) if "n_calls" in result else None,
         "versions": result.attrs.get("versions", "unknown"),
-        "sampler": {key: value for key, value in draws.attrs.items() if key.startswith("inference_library")},
+    }
+
+
+def _sampler_fields(idata: Any, group: str) -> dict[str, object]:
+    groups = groups_of(idata)
+    draws = groups.get(group, xr.Dataset())
+    diverging = groups.get("sample_stats", xr.Dataset()).get("diverging")
+    return {
+        "sampler": [str(value) for key, value in draws.attrs.items() if key.startswith("inference_library")],
+        "chains": " × ".join(f"{draws.sizes[dim]:,} {dim}s" for dim in draw_dims(draws)),
+        "divergences": None if diverging is None else int(diverging.sum()),
     }

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayrel._posterior.weighted_draws import case_titles
 from bayrel._reporting.predictive import PredictiveValues
+from bayrel._reporting.service_life import crossing, survived_years
 
 
 @dataclass(frozen=True)
@@ -68,3 +70,35 @@ def _why_unclear(predictive: PredictiveValues, case: int) -> str:
     if not np.isfinite(predictive.sample.values[case]).all():
         return ""  # the words on the estimate have said so
     return "The gap is within the sampling error."
+
+
+def lifetime_verdicts(
+    predictive: PredictiveValues, measure: str, target: float | None, verified: bool
+) -> list[Verdict]:
+    """One for each service life, from the values of one measure."""
+    if target is None:
+        return [Verdict("plain", "No target was given.", "The table and the figure give β for the years.")]
+    life = crossing(predictive, target)
+    survived = survived_years(predictive.sample)
+    final = int(predictive.sample.cases.labels("year").max())
+    unreliable = predictive.sample.labelled(predictive.error.unreliable)
+    others = predictive.sample.cases.without(["year"])
+    what = f"target β of {target:g} for the {measure}" + ("" if measure == "hazard" else " pf")
+    found = []
+    for title, place in zip(case_titles(others), np.ndindex(others.shape), strict=True):
+        chosen = dict(zip(others.dims, place, strict=True))
+        last, earliest, latest = (int(life[name][chosen]) for name in ("last_year", "earliest", "latest"))
+        lead = f"{title}: " if title else ""
+        words = f"The structure has stood through year {survived}. " if survived else ""
+        if earliest != latest:
+            words += f"Within the sampling error, the last year that meets it is from {earliest} to {latest}."
+        if latest <= survived:
+            found.append(Verdict("missed", f"{lead}The {what} is not met in year {survived + 1}.", words))
+        elif not verified or earliest <= survived or unreliable[chosen].sel(year=slice(last)).any():
+            heading = f"{lead}It is unclear until when the {what} is met."
+            found.append(Verdict("unclear", heading, f"{words} The estimate is year {last}, but see the warnings."))
+        elif earliest == final:
+            found.append(Verdict("met", f"{lead}The {what} is met in all years up to {final}.", words))
+        else:
+            found.append(Verdict("limited", f"{lead}The {what} is met until year {last}, of {final}.", words))
+    return found

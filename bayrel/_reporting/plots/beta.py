@@ -238,7 +238,7 @@ def draw_sweep(
         ax.set_yscale("log")
     ax.set_ylabel(_PF_LABEL if as_pf else _BETA_LABEL)
     ax.grid(alpha=0.25)
-    style.label_x(ax, style.text(dim), predictive.sample)
+    style.label_x(ax, style.text(predictive.labels.on_axis(dim)), predictive.sample)
     style.legend(ax)
     return ax
 

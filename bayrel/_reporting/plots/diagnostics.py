@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from bayrel._analysis.analysis import Analysis
 from bayrel._errors import ModelError, unknown_name
 from bayrel._inputs.inputs import Inputs, inputs_of
+from bayrel._inputs.labels import Labels
 from bayrel._posterior.weighted_draws import WeightedDraws, case_titles
 from bayrel._reporting.arguments import as_result, check_source
 from bayrel._reporting.parameters import ParameterNames, parameter_groups
@@ -58,7 +59,7 @@ def plot_importance(result: Any, *, ci_prob: float = 0.95, ax: Axes | None = Non
         rows = style.row_positions(len(shown), series, len(titles))
         label = style.text(title or style.interval_words(ci_prob))
         style.intervals(ax, rows, interval[:, series, shown], style.colour(series, len(titles)), label)
-    return _finish_shares(ax, "importance", np.asarray(sample.cases.labels("input")), shown, WeightedDraws.of(result))
+    return _finish_shares(ax, "importance", np.asarray(sample.cases.labels("input")), shown, result)
 
 
 def plot_sources(
@@ -88,7 +89,7 @@ def plot_sources(
         rows = style.row_positions(len(shown), series, len(titles))
         shade = style.colour(series, len(titles))
         ax.barh(rows, values[series, shown], height=0.7 / len(titles), color=shade, label=style.text(title))
-    return _finish_shares(ax, "share of the variance of β", shares["parameter"].values, shown, sample)
+    return _finish_shares(ax, "share of the variance of β", shares["parameter"].values, shown, as_result(result))
 
 
 def _largest(shares: FloatArray) -> IndexArray:
@@ -96,12 +97,12 @@ def _largest(shares: FloatArray) -> IndexArray:
     return np.argsort(-np.nan_to_num(shares).max(axis=0), kind="stable")[:MOST_ROWS]
 
 
-def _finish_shares(ax: Axes, words: str, names: NumericArray, shown: IndexArray, sample: WeightedDraws) -> Axes:
-    style.name_rows(ax, names[shown])
+def _finish_shares(ax: Axes, words: str, names: NumericArray, shown: IndexArray, result: xr.Dataset) -> Axes:
+    style.name_rows(ax, [Labels.of(result).on_row(str(name)) for name in names[shown]])
     ax.set_xlim(left=-0.01 * ax.get_xlim()[1])
     if len(shown) < len(names):
         words += f", the largest {len(shown)} of {len(names)}"
-    style.label_x(ax, words, sample)
+    style.label_x(ax, words, WeightedDraws.of(result))
     style.legend(ax)
     return ax
 
@@ -143,8 +144,8 @@ def plot_limit_state(
     opacity = 1.0 if len(shown) < 50 else 0.3
     ax.plot(*shown.T, ".", color=style.BLUE, alpha=opacity, markeredgewidth=0, label="design points")
     ax.plot(*medians, "+", color=style.INK, markersize=10, label="medians")
-    ax.set_ylabel(style.text(pair[1]))
-    style.label_x(ax, style.text(pair[0]), WeightedDraws.of(result))
+    ax.set_ylabel(style.text(Labels.of(result).on_axis(pair[1])))
+    style.label_x(ax, style.text(Labels.of(result).on_axis(pair[0])), WeightedDraws.of(result))
     style.legend(ax)
     return ax
 

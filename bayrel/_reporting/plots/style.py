@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.typing import ColorType
 
 from bayrel._posterior.weighted_draws import WeightedDraws
@@ -111,3 +112,11 @@ def intervals(ax: Axes, rows: NumericArray, interval: FloatArray, shade: ColorTy
 
 def interval_words(ci_prob: float) -> str:
     return f"median and {100 * ci_prob:g} % interval"
+
+
+def logarithmic_x(ax: Axes) -> None:
+    """With plain numbers at the ticks, as the range is seldom more than a decade or two."""
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+    ax.xaxis.set_major_formatter(lambda value, position: f"{value:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())

@@ -37,6 +37,9 @@ _FEWEST_POOLED = 32
 # Tuned: the points of each group in the first round. A small batch starts with this many points in all.
 _FIRST_POINTS = 16
 _FIRST_POINTS_IN_ALL = 16_384
+# A looser target than this takes fewer, down to the second.
+_USUAL_CV = 0.1
+_FEWEST_POINTS = 4
 # Sobol points serve for this many coordinates, and random numbers for any more.
 _SOBOL_DIMENSION = 16
 _BITS = 30
@@ -201,8 +204,9 @@ def sample_years(problem: YearlyProblem, plan: Plan, goal: Goal, rng: np.random.
 
 def _first_points(problem: YearlyProblem, rule: StoppingRule, groups: int) -> int:
     """A power of 2, which leaves calls for the first year's searches or the strata."""
-    wanted = min(_FIRST_POINTS_IN_ALL / problem.size, (rule.max_calls - problem.calls.max()) / 50) / groups
-    return int(2 ** np.floor(np.log2(max(wanted, _FIRST_POINTS))))
+    effort = min(1.0, _USUAL_CV / rule.target_cv)
+    wanted = min(effort * _FIRST_POINTS_IN_ALL / problem.size, (rule.max_calls - problem.calls.max()) / 50) / groups
+    return int(2 ** np.floor(np.log2(max(wanted, effort * _FIRST_POINTS, _FEWEST_POINTS))))
 
 
 def _pieces(members: IndexArray, groups: int, points: int, dimension: int) -> list[tuple[IndexArray, slice]]:
