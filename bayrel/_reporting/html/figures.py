@@ -83,7 +83,7 @@ def lifetime_figures(predictive: PredictiveValues, measure: str, target: float |
 
 
 def section_figures(functions: list[dict[str, Any]], result: xr.Dataset, inputs: Inputs | None) -> list[Picture]:
-    """Of the limit states that can draw themselves. `bayrel.geo` lies above this package, so it is looked up by name."""
+    """Of limit states that can draw themselves. `bayrel.geo` lies above this package, so it is looked up by name."""
     pictures = []
     for rebuild in filter(None, (each.get("rebuild") for each in functions)):
         geo = importlib.import_module("bayrel.geo")
