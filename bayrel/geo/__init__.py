@@ -1,5 +1,6 @@
 """Site data, ready calibration models, spatial variability and geotechnical limit states."""
 
+from bayrel.geo._depth_plot import plot_profile
 from bayrel.geo._io.ags import read_ags
 from bayrel.geo._io.ags_tests import site_strata, site_tests
 from bayrel.geo._io.cpt import read_cpt
@@ -13,9 +14,12 @@ from bayrel.geo._limit_states.foundations import (
 from bayrel.geo._limit_states.slopes import CircularSlope, infinite_slope
 from bayrel.geo._limit_states.walls import gravity_wall
 from bayrel.geo._models.characteristic import characteristic_value
+from bayrel.geo._models.indirect import indirect_model
 from bayrel.geo._models.maxima import maxima_model
 from bayrel.geo._models.soil import model_factor_model, pooled_model, property_model, strength_model, trend_model
 from bayrel.geo._models.sounding import sounding_model
+from bayrel.geo._models.transformations import phi_from_cone, phi_from_spt, su_from_cone, su_from_spt, su_from_vane
+from bayrel.geo._models.typical import typical, typical_values
 from bayrel.geo._spatial.autocorrelation import correlation, variance_reduction
 from bayrel.geo._spatial.averaging import averaged
 from bayrel.geo._spatial.random_field import RandomField
@@ -29,9 +33,13 @@ __all__ = [
     "correlation",
     "drained_bearing",
     "gravity_wall",
+    "indirect_model",
     "infinite_slope",
     "maxima_model",
     "model_factor_model",
+    "phi_from_cone",
+    "phi_from_spt",
+    "plot_profile",
     "pooled_model",
     "property_model",
     "read_ags",
@@ -42,7 +50,12 @@ __all__ = [
     "site_tests",
     "sounding_model",
     "strength_model",
+    "su_from_cone",
+    "su_from_spt",
+    "su_from_vane",
     "trend_model",
+    "typical",
+    "typical_values",
     "undrained_bearing",
     "variance_reduction",
 ]

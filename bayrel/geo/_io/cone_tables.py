@@ -85,7 +85,8 @@ def table_soundings(table: pd.DataFrame, columns: Mapping[str, str], warnings: l
                 f"No column of {needed[0]} is among {', '.join(table.columns):.300}. "
                 f"Name it, as in columns={{{needed[0]!r}: ...}}."
             )
-    units = {heading: unit for heading, (_, unit) in split.items()} | table.attrs["units"]
+    in_own_row = {heading: unit for heading, unit in table.attrs["units"].items() if not is_missing(unit)}
+    units = {heading: unit for heading, (_, unit) in split.items()} | in_own_row
     location = headings.pop("location", "")
     unread = [heading for heading in table if heading not in headings.values() and _looks_like_reading(split[heading])]
     if unread and not {"fs", "u2"} <= set(headings):
@@ -119,6 +120,8 @@ def _by_location(
     values = pd.DataFrame({name: numbers(table, heading) for name, heading in headings.items()}, table.index)
     for name, heading in headings.items():
         unread = [cell for cell in words(table, heading)[values[name].isna()] if not is_missing(cell)]
+        if unread and values[name].isna().all():
+            raise ModelError(f"{heading} holds no numbers, but {unread[0]!r:.40}. Keep units in the heading alone.")
         if unread:
             warnings.append(f"{heading} holds {len(unread)} cells that are no number, such as {unread[0]!r:.40}.")
     stated = {name: units[heading] for name, heading in headings.items() if units.get(heading)}

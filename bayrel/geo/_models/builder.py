@@ -16,14 +16,15 @@ from bayrel._bridge.extrapolation import range_coordinate
 from bayrel._errors import ModelError, unknown_name
 from bayrel._types import FloatArray, FloatLike
 from bayrel.geo._models.measurements import Measurements
+from bayrel.geo._models.typical import Typical, prior_from
 
 if TYPE_CHECKING:
     import pymc as pm
 
 # A PyTensor variable, which is untyped.
 Tensor: TypeAlias = Any
-# By parameter: a distribution such as `pm.Normal.dist(4, 1)`, or a number.
-Priors: TypeAlias = Mapping[str, Tensor | float]
+# By parameter: a distribution such as `pm.Normal.dist(4, 1)`, a number, or a published value.
+Priors: TypeAlias = Mapping[str, Tensor | float | Typical]
 
 # Chosen to be so wide that the tests decide: the prior sd of a mean in units of s, and that of log σ.
 _LOCATION_PRIOR_WIDTH = 10
@@ -39,13 +40,15 @@ class Builder:
         self.parameters: list[str] = []
         self._priors = dict(priors or {})
 
-    def prior(self, parameter: str, default: Tensor) -> Tensor:
-        """The user's distribution or fixed number for a parameter, or else the default."""
+    def prior(self, parameter: str, default: Tensor, tests: Measurements | None = None) -> Tensor:
+        """The user's choice for a parameter, or else the default. `tests` puts a published value on their scale."""
         import pymc as pm
 
         self.parameters.append(parameter)
         chosen: Tensor = self._priors.get(parameter, default)
         name = f"{self.name}_{parameter}".lstrip("_")
+        if isinstance(chosen, Typical):
+            chosen = prior_from(chosen, parameter, tests)
         if isinstance(chosen, int | float):
             return pm.Data(name, float(chosen))
         if getattr(chosen, "owner", None) is None or chosen.name in self.model.named_vars:
@@ -60,7 +63,7 @@ class Builder:
         """The mean of y, by default Normal(ȳ, 10s)."""
         import pymc as pm
 
-        return self.prior(parameter, pm.Normal.dist(tests.mean, _LOCATION_PRIOR_WIDTH * tests.sd))
+        return self.prior(parameter, pm.Normal.dist(tests.mean, _LOCATION_PRIOR_WIDTH * tests.sd), tests)
 
     def slope(self, tests: Measurements, depths: Measurements) -> Tensor:
         """The change of y with depth, by default Normal(0, 10s/sd of the depths)."""
@@ -72,7 +75,7 @@ class Builder:
         """The sd of y, by default LogNormal(log s, 2), which is nearly the reference prior 1/σ."""
         import pymc as pm
 
-        return self.prior(parameter, pm.LogNormal.dist(np.log(tests.sd), _LOG_SCATTER_PRIOR_SD))
+        return self.prior(parameter, pm.LogNormal.dist(np.log(tests.sd), _LOG_SCATTER_PRIOR_SD), tests)
 
     def depth(self, values: FloatLike, tested: FloatArray) -> Tensor:
         """The `pm.Data` named "depth", or `<name>_depth` if that is taken. `from_pymc` warns far from `tested`."""

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayrel._errors import ModelError, check_choice, unknown_name, warn
+from bayrel._errors import ModelError, check_choice, check_positive, unknown_name, warn
 from bayrel._types import FloatArray
 from bayrel.geo._io.columns import CENSORED
 
@@ -15,6 +15,10 @@ Table: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 # Chosen: the default priors take their centre and width from the tests, which two would only just fix.
 _MIN_TESTS = 3
+# The suffix of a column that marks another as estimates, and holds the cv of the transformation that gave them.
+TRANSFORMATION_CV = "_transformation_cv"
+# Chosen: a cv above this is a percentage.
+_MAX_CV = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,23 +49,43 @@ class Measurements:
         return bool(self.censoring.any())
 
 
-def complete_rows(table: Table, *columns: str) -> pd.DataFrame:
-    """The rows that have a value in each of `columns`, with a warning if there are others."""
+def as_frame(table: Table, *columns: str) -> pd.DataFrame:
+    """The table, checked to have the columns and their censoring."""
     _check_is_table(table)
-    rows = pd.DataFrame(table)
+    rows = table.copy() if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
     for column in columns:
         if column not in rows:
             raise unknown_name("The column", column, rows.columns)
         if _was_read_with_bounds(table, column) and f"{column}{CENSORED}" not in rows:
             raise ModelError(f"Some values of {column!r} are only bounds. Give the table with its {CENSORED} column.")
+    return rows
+
+
+def complete_rows(table: Table, *columns: str, least: int = _MIN_TESTS, estimates: bool = False) -> pd.DataFrame:
+    """The rows that have a value in each of `columns`, with a warning if there are others.
+
+    `estimates` says that the caller allows for the error of a transformation.
+    """
+    rows = as_frame(table, *columns)
     kept = rows.dropna(subset=list(columns))
+    warnings = [
+        f"{column!r} holds estimates, whose common error is left out here. Give them as those of br.geo.indirect_model."
+        for column in columns
+        if f"{column}{TRANSFORMATION_CV}" in rows and not estimates
+    ]
     if len(kept) < len(rows):
-        warn([f"{len(rows) - len(kept)} of {len(rows)} rows lack {' or '.join(columns)}, and are left out."])
-    if len(kept) < _MIN_TESTS:
-        raise ModelError(
-            f"There are {len(kept)} tests. Give at least {_MIN_TESTS}, or write a PyMC model with informed priors."
-        )
+        warnings.append(f"{len(rows) - len(kept)} of {len(rows)} rows lack {' or '.join(columns)}, and are left out.")
+    warn(warnings)
+    if len(kept) < least:
+        remedy = ", or write a PyMC model with informed priors" if least > 1 else ""
+        raise ModelError(f"There are {len(kept)} tests. Give at least {least}{remedy}.")
     return kept
+
+
+def check_cv(cv: float) -> None:
+    check_positive("cv", cv)
+    if cv > _MAX_CV:
+        raise ModelError(f"cv is {cv:g}. Give a ratio, such as 0.3, not a percentage.")
 
 
 def _check_is_table(table: object) -> None:
@@ -101,10 +125,10 @@ def measurements(rows: pd.DataFrame, column: str, family: str) -> Measurements:
         )
     if np.ptp(values) == 0:
         raise ModelError(f"All values of {column!r} are equal, so they show no scatter. Give more tests.")
-    return Measurements(values, _censoring(rows, column), family)
+    return Measurements(values, censoring_of(rows, column), family)
 
 
-def _censoring(rows: pd.DataFrame, column: str) -> FloatArray:
+def censoring_of(rows: pd.DataFrame, column: str) -> FloatArray:
     flags = f"{column}{CENSORED}"
     if flags in rows:
         return np.sign(rows[flags].fillna(0).to_numpy(float))

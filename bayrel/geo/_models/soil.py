@@ -43,7 +43,7 @@ def property_model(
         family: `"lognormal"` or `"normal"`.
         error_sd: The known sd of measurement error in y, so about a coefficient of variation for a lognormal. The
             tests are then `<name>_measured`, the variable `name` is free of that error, and `sigma` ~ Gamma(2, 1/s).
-        priors: Others by parameter, each like `pm.Normal.dist(4, 1)`, or a number to fix it.
+        priors: Others by parameter, each like `pm.Normal.dist(4, 1)`, or from `typical`, or a number to fix it.
 
     Returns:
         The model of the enclosing `with pm.Model():`, or else a new one.
@@ -63,7 +63,7 @@ def property_model(
             observe(builder.name, tests, distribution, mu, builder.scatter(tests))
         else:
             _check_error_sd(error_sd, tests)
-            sigma = builder.prior("sigma", pm.Gamma.dist(2, 1 / tests.sd))
+            sigma = builder.prior("sigma", pm.Gamma.dist(2, 1 / tests.sd), tests)
             measured_sd = (sigma**2 + error_sd**2) ** 0.5
             observe(f"{builder.name}_measured", tests, distribution, mu, measured_sd)
             distribution(builder.name, mu, sigma)

@@ -67,7 +67,7 @@ def sounding_model(
     with building(name or column, priors) as builder:
         mu = builder.location(readings)
         slope = builder.slope(readings, depths)
-        sigma = builder.prior("sigma", pm.HalfNormal.dist(2 * readings.sd))
+        sigma = builder.prior("sigma", pm.HalfNormal.dist(2 * readings.sd), readings)
         log_range = np.log([np.median(spacings), np.ptp(z)])  # taken as the mean ± 2 sd
         scale = builder.prior("scale", pm.LogNormal.dist(log_range.mean(), np.ptp(log_range) / 4))
         residuals = readings.y - mu - slope * z
