@@ -100,7 +100,7 @@ def from_pymc(
     check_choice("correlation_kind", correlation_kind, nataf.KINDS)
     reading = _read(model, idata, group, data)
     joint, warnings = _Assembly(reading, var_names, correlation, correlation_kind, families).joint_model()
-    extrapolations = extrapolation_warnings(reading.view.model.coords, data or {})
+    extrapolations = extrapolation_warnings(reading.view.model.coords, reading.changes.new_data)
     warn([*warnings, *extrapolations])
     notes = (*joint.provenance.notes, *extrapolations)
     return inputs_of(replace(joint, provenance=replace(joint.provenance, notes=notes)))

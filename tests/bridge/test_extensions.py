@@ -113,6 +113,8 @@ def test_rows_that_cannot_be_used(fitted, data, message):
 )
 def test_distributions_of_pymc_extras(name, parameters, law):
     extras = pytest.importorskip("pymc_extras.distributions")
+    if not hasattr(extras, name):
+        pytest.skip(f"This release of pymc-extras has no {name}.")
     with pm.Model() as model:
         getattr(extras, name)("x", **parameters)
     scores = np.array([-4.0, 0.1, 4.0])

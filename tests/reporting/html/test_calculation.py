@@ -44,7 +44,9 @@ def written(study, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     br.save(result, folder / "result.nc")
     idata = container(posterior=normal_tests(12).draws(count=400))
-    return br.report(br.load(folder / "result.nc"), folder / "r.html", title=MARKUP, target=3.3, inputs=inputs, idata=idata)
+    return br.report(
+        br.load(folder / "result.nc"), folder / "r.html", title=MARKUP, target=3.3, inputs=inputs, idata=idata
+    )
 
 
 @pytest.fixture
@@ -68,7 +70,11 @@ def test_the_limit_state_can_be_run_from_the_page(written):
 
 def test_the_data_and_the_model(written):
     page = Page(written)
-    assert_allclose(np.array(by_name(page, "Values", "Name")["R"]["Values"].split(","), float), 100 + 5 * standardised(12), rtol=1e-6)
+    assert_allclose(
+        np.array(by_name(page, "Values", "Name")["R"]["Values"].split(","), float),
+        100 + 5 * standardised(12),
+        rtol=1e-6,
+    )
     assert "R ~ Normal(mu=mu, sigma=sigma), observed" in page.text
     assert "jeffreys adds to the log density: -log(sigma)" in page.text
     mu = by_name(page, "Prior", "Parameter")["mu"]
@@ -92,7 +98,9 @@ def test_what_carries_pf_and_how_form_compares(written):
 
 def test_design_values_and_importance_of_a_sampled_result(tmp_path):
     inputs = br.Inputs({"R": br.Normal(mean=25, sd=4), "S": br.Normal(mean=10, sd=3), "c": over("c", [5.0, 0.0])})
-    page = Page(br.report(br.reliability(lambda R, S, c: R + c - S, inputs, random_seed=1), tmp_path / "r.html", inputs=inputs))
+    page = Page(
+        br.report(br.reliability(lambda R, S, c: R + c - S, inputs, random_seed=1), tmp_path / "r.html", inputs=inputs)
+    )
     row = by_name(page, "Design value", "Input")["R"]
     assert (row["Design value"], row["α"], row["Importance"]) == ("15.4", "-0.80", "64.0%")
     assert "This is for c 0, which has the lowest β" in page.text
