@@ -20,6 +20,7 @@ from bayrel.geo._models.soil import model_factor_model, pooled_model, property_m
 from bayrel.geo._models.sounding import sounding_model
 from bayrel.geo._models.transformations import phi_from_cone, phi_from_spt, su_from_cone, su_from_spt, su_from_vane
 from bayrel.geo._models.typical import typical, typical_values
+from bayrel.geo._slope.slope import Slope
 from bayrel.geo._spatial.autocorrelation import correlation, variance_reduction
 from bayrel.geo._spatial.averaging import averaged
 from bayrel.geo._spatial.random_field import RandomField
@@ -27,6 +28,7 @@ from bayrel.geo._spatial.random_field import RandomField
 __all__ = [
     "CircularSlope",
     "RandomField",
+    "Slope",
     "averaged",
     "axial_pile",
     "characteristic_value",

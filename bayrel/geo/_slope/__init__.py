@@ -1,0 +1,1 @@
+"""A layered slope, which fails when any circle through it does."""
