@@ -21,11 +21,26 @@ _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", defa
 
 
 class ModelError(ValueError):
-    """The model or its data cannot be used. The message names the cause and the remedy."""
+    """The model or its data cannot be used. The message names the cause and the remedy.
+
+    Examples:
+        >>> try:
+        ...     br.Inputs({"R": br.Normal(mean=10, sd=-1)})
+        ... except br.ModelError as error:
+        ...     print("'R'" in str(error))
+        True
+    """
 
 
 class ReliabilityWarning(UserWarning):
-    """A result needs attention. The message names the cause and the remedy."""
+    """A result needs attention. The message names the cause and the remedy.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings():  # to stop at any doubt, make it an error
+        ...     warnings.simplefilter("error", br.ReliabilityWarning)
+        ...     result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=3, sd=1)}))
+    """
 
 
 def warn(lines: Iterable[str]) -> None:

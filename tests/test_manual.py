@@ -1,11 +1,13 @@
 """The code in the README, the docs and the examples runs."""
 
+import inspect
 import re
 import runpy
 import shutil
 import sys
-from pathlib import Path
 
+import api_page
+import manual
 import pytest
 from helpers import quietly
 from matplotlib import pyplot
@@ -13,11 +15,7 @@ from shared_files import shared_file
 
 import bayrel as br
 
-ROOT = Path(__file__).parents[1]
-PAGES = {
-    path.name: re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.DOTALL)
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-}
+ROOT = manual.ROOT
 EXPECTED = {
     "footing": "times too low", "footing_design": "Ten more tests", "site_report": "footing.html", "wall": "bearing",
     "back_analysis": "after 4 readings", "slope": "field of 60 terms", "pile": "survived",
@@ -35,10 +33,45 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in PAGES.items() if blocks])
-def test_pages(page, capsys):
-    exec(compile("\n".join(PAGES[page]), page, "exec"), {"__name__": "page"})
-    assert capsys.readouterr().out or list(Path().glob("*.png"))
+@pytest.mark.parametrize("page", [page for page in manual.PAGES if manual.blocks_of(page)])
+def test_pages(page):
+    outputs = manual.run(page)
+    assert any(outputs) or manual.figures_of(page)
+    if sys.version_info < (3, 12):  # the pages show the newest stack, whose tables are laid out differently
+        return
+    remedy = f"It is stale. Run: python tests/manual.py {page}"
+    for (_, shown), printed in zip(manual.blocks_of(page), outputs, strict=True):
+        assert manual.agree(shown, printed), f"{remedy}\n{shown}\n{printed}"
+    for name in manual.figures_of(page):
+        assert manual.look_alike(name, manual.IMAGES / name), f"{remedy}, for {name}"
+
+
+def test_a_changed_output_is_noticed():
+    assert manual.agree("β = 3.80, pf 7.2e-05\n", "Warning: 1 draw diverged.\nβ = 3.83, pf 6.4e-05\n")
+    assert not manual.agree("β = 3.80\n", "β = 3.50\n")
+    assert not manual.agree("pf 7.2e-05\n", "pf 7.2e-06\n")
+    assert not manual.agree("met\n", "not met\n")
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="The tests that the page lists run on both stacks.")
+def test_the_validation_page_is_current():
+    shown = (ROOT / "docs/validation.md").read_text("utf-8")
+    assert manual.agree(shown, manual.validation_page()), "Run: python tests/manual.py validation"
+    assert all((ROOT / "tests" / name).exists() for name in re.findall(r"`(\w+/test_\w+\.py)`", shown))
+
+
+def test_the_api_page_is_current():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == api_page.api_page(), "Run: python tests/manual.py api"
+
+
+@pytest.mark.parametrize(("name", "thing"), api_page.public_names().items(), ids=api_page.public_names())
+def test_a_docstring_is_complete(name, thing):
+    sections = api_page.sections_of(thing)
+    assert ">>>" in sections["Examples"]
+    for parameter in api_page.parameters_of(thing) or ():
+        assert re.search(rf"\b{parameter.name}\b", sections.get("Args", "") + sections[""]), parameter.name
+    if inspect.isfunction(thing) and "plot_" not in name and name != "br.save":
+        assert sections["Returns"]
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("examples/*.py")))
@@ -58,9 +91,6 @@ def test_the_quoted_tests_are_the_real_ones():
     assert (quoted["COHESION"], quoted["FRICTION"]) == (list(clay["TREG_COH"]), list(clay["TREG_PHI"]))
 
 
-def test_every_public_name_and_status_is_documented():
-    names = [(module, name) for module in (br, br.geo) for name in module.__all__ if name != "__version__"]
-    assert all(getattr(module, name).__doc__ for module, name in names)
-    assert all(
-        f"{code.value} `{code.name}`" in (ROOT / "docs/failures.md").read_text("utf-8") for code in br.Status if code
-    )
+def test_every_status_is_documented():
+    page = (ROOT / "docs/failures.md").read_text("utf-8")
+    assert all(f"{code.value} `{code.name}`" in page for code in br.Status if code)

@@ -48,6 +48,9 @@ def optimal_design(
         choosing. Along the designs: `expected_cost` within `cost_lower` and `cost_upper`, the predictive `beta`, and
         `admitted`. The rest is what `value_of_information` and `value_of_tests` need.
 
+    Source:
+        Rackwitz (2000).
+
     Examples:
         >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
         >>> mu = xr.DataArray(np.random.default_rng(1).uniform(-1, 1, 1000), dims="draw")

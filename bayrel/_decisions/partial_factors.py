@@ -44,6 +44,12 @@ def target_beta(reliability_class: str = "RC2", years: int = 50) -> float:
         reliability_class: `"RC1"`, `"RC2"` or `"RC3"`.
         years: The reference period, 1 or 50. `beta_for_period` converts to others.
 
+    Returns:
+        The target β.
+
+    Source:
+        EN 1990:2002, Table B2, as seen in published restatements.
+
     Examples:
         >>> br.target_beta("RC2", years=50)
         3.8
@@ -76,6 +82,9 @@ def partial_factors(
     Returns:
         For each variable: its `role`, the median `characteristic`, and the medians of `design_value` and `factor`
         with their `_lower` and `_upper` ends.
+
+    Source:
+        The design value method of EN 1990:2002, Annex C.
 
     Examples:
         >>> inputs = br.Inputs({"R": br.LogNormal(mu=1, sigma=0.15), "S": br.LogNormal(mu=0, sigma=0.2)})
@@ -190,6 +199,9 @@ def calibrate_factors(
 
     Returns:
         `factors` along `factor`, the weighted root-mean-square `deviation`, and each situation's `beta` and `value`.
+
+    Source:
+        Faber and Sørensen (2003).
 
     Examples:
         >>> inputs = br.Inputs({"S": br.Normal(mean=10, sd=2)})

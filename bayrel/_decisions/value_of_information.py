@@ -63,6 +63,9 @@ def value_of_information(
         Along `parameter`: `evppi`, and `held_out`, the saving on draws that the regression did not see. A warning
         says when the two disagree.
 
+    Source:
+        Strong, Oakley and Brennan (2014).
+
     Examples:
         >>> size = xr.DataArray([1.0, 2.0, 3.0, 4.0], dims="size")
         >>> mu = xr.DataArray(np.random.default_rng(1).uniform(-1, 1, 1000), dims="draw")
@@ -108,6 +111,9 @@ def value_of_tests(
     Returns:
         Along `n`: `evsi`, `net_benefit`, and `held_out`, the saving on draws that the regression did not see. A
         warning says when that disagrees with `evsi`.
+
+    Source:
+        Strong, Oakley, Brennan and Breeze (2015).
 
     Examples:
         >>> import pymc as pm

@@ -32,6 +32,9 @@ class Inputs:
             A value is a number, a DataArray or a `Copula`.
         correlation_kind: `"pearson"`, `"spearman"`, `"kendall"`, or `"normal"` for that of the normal scores.
 
+    Source:
+        Liu and Der Kiureghian (1986), for Nataf's model.
+
     Examples:
         >>> variables = {"R": br.Normal(mean=300, sd=30), "S": br.Normal(mean=150, sd=40), "width": 2.0}
         >>> inputs = br.Inputs(variables, correlation={("R", "S"): 0.3})

@@ -90,6 +90,9 @@ class System:
         components: A limit state or a system for each name.
         cut_sets: Lists of names, such as `[["a"], ["b", "c"]]`.
 
+    Source:
+        Hohenbichler and Rackwitz (1983); Ditlevsen (1979), for the bounds.
+
     Examples:
         >>> modes = {"a": lambda x: 4 - x, "b": lambda y: 2 - y, "c": lambda z: 2 - z}
         >>> br.System(modes, cut_sets=[["a"], ["b", "c"]])
@@ -170,6 +173,9 @@ def k_of_n(k: int, /, **components: Any) -> System:
         k: The number of failed components at which the system fails.
         **components: A limit state or a system for each name.
 
+    Returns:
+        A `System`, which goes wherever g goes.
+
     Examples:
         >>> br.k_of_n(2, a=lambda x: 3 - x, b=lambda y: 3 - y, c=lambda z: 3 - z)
         k_of_n(2, a, b, c)
@@ -188,6 +194,9 @@ def series(**components: Any) -> System:
     Args:
         **components: A limit state or a system for each name.
 
+    Returns:
+        A `System`, which goes wherever g goes.
+
     Examples:
         >>> br.series(left=lambda x: 3 - x, right=lambda y: 3 - y)
         series(left, right)
@@ -200,6 +209,9 @@ def parallel(**components: Any) -> System:
 
     Args:
         **components: A limit state or a system for each name.
+
+    Returns:
+        A `System`, which goes wherever g goes.
 
     Examples:
         >>> br.parallel(left=lambda x: 3 - x, right=lambda y: 3 - y)

@@ -13,6 +13,12 @@ from bayrel._errors import ModelError
 def beta_to_pf(beta: Any) -> Any:
     """The probability of failure Φ(−β).
 
+    Args:
+        beta: A number or an array.
+
+    Returns:
+        pf, in the same form.
+
     Examples:
         >>> print(f"{br.beta_to_pf(3.8):.2e}")
         7.23e-05
@@ -22,6 +28,12 @@ def beta_to_pf(beta: Any) -> Any:
 
 def pf_to_beta(pf: Any) -> Any:
     """The reliability index −Φ⁻¹(pf).
+
+    Args:
+        pf: A number or an array.
+
+    Returns:
+        β, in the same form.
 
     Examples:
         >>> round(float(br.pf_to_beta(1e-6)), 2)
@@ -39,6 +51,17 @@ def beta_for_period(beta: Any, *, from_years: Any, to_years: Any) -> Any:
 
     A resistance that stays the same from year to year makes them dependent. Then this is conservative for a longer
     period and unconservative for a shorter one, and `Maximum` on the load alone gives the right answer.
+
+    Args:
+        beta: A number or an array.
+        from_years: The reference period of `beta`.
+        to_years: The period wanted.
+
+    Returns:
+        The index for that period.
+
+    Source:
+        EN 1990:2002, Annex C.
 
     Examples:
         >>> round(float(br.beta_for_period(4.7, from_years=1, to_years=50)), 1)

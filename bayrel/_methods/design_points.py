@@ -53,6 +53,9 @@ def design_points(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dat
         `mode_beta`, `design_point`, `u`, `alpha` and `importance`. `mode_correlation` holds αᵢ·αⱼ, and
         `n_design_points` counts the modes. In a large batch, a mode more than 1 beyond a draw's nearest may be absent.
 
+    Source:
+        Der Kiureghian and Dakessian (1998), for the need of several design points.
+
     Examples:
         >>> inputs = br.Inputs({"a": br.Normal(mean=0, sd=1), "b": br.Normal(mean=0, sd=1)})
         >>> br.design_points(lambda a, b: 2 - a * b, inputs)["mode_beta"].values.round(2).tolist()

@@ -52,6 +52,9 @@ def form(
         distance. `surface` says whether g is smooth at the point. Along `input`: `design_point`, `u`, `alpha` and
         `importance`. A system has further variables, which the page on systems lists.
 
+    Source:
+        Hasofer and Lind (1974); Rackwitz and Fiessler (1978).
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1.5), "S": br.Normal(mean=5, sd=2)})
         >>> result = br.form(lambda R, S: R - S, inputs)

@@ -53,6 +53,9 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
     Returns:
         `beta`, `pf`, `status`, `n_calls`, the first-order `g_mean` and `g_sd`, and `importance` along `input`.
 
+    Source:
+        Cornell (1969).
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=20, sd=4), "S": br.Normal(mean=5, sd=3)})
         >>> round(float(br.fosm(lambda R, S: R - S, inputs)["beta"]), 3)

@@ -78,6 +78,9 @@ def reliability(
         conditional on them, and `log_weight` is the logarithm of their probability or mean likelihood, by which every
         summary and plot reweights the draws.
 
+    Source:
+        Hesterberg (1995) and Au and Beck (2001), for the samplers; Straub (2011), for updating.
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=6, sd=1)})
         >>> result = br.reliability(lambda R, S: R - S, inputs, random_seed=1)

@@ -73,6 +73,9 @@ def response_surface(
         The main variables of `form`, with `n_iterations` and `misfit`: how far, in units of β, the design point is
         from the true surface. A fit that does not settle on that surface has the status `POOR_FIT`.
 
+    Source:
+        Bucher and Bourgund (1990).
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=20, sd=4), "S": br.Normal(mean=5, sd=3)})
         >>> round(float(br.response_surface(lambda R, S: R - S, inputs)["beta"]), 3)

@@ -137,7 +137,22 @@ def importance_sampling(
 ) -> xr.Dataset:
     """Sampling from a mixture over all design points, with a fifth of the samples spread widely.
 
-    The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
+    Without a design point it is plain Monte Carlo.
+
+    Args:
+        g: A function, a `LimitState` or a system.
+        inputs: The joint distribution.
+        target_cv: Stop when the estimate of pf has this coefficient of variation.
+        max_calls: The most calls of g for each member of the batch.
+        nan: `"fail"` or `"safe"`: what a point counts as where g is NaN or raises. By default it gives a status.
+        random_seed: The seed.
+        progressbar: Show progress once the run has taken a few seconds.
+
+    Returns:
+        The variables of `monte_carlo`, with FORM's index `beta_form`.
+
+    Source:
+        Hesterberg (1995), for defensive mixtures.
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=7, sd=1)})
@@ -161,7 +176,22 @@ def line_sampling(
 ) -> xr.Dataset:
     """Root finding along random lines towards each design point. It suits a mildly curved surface in many variables.
 
-    The arguments and the result are those of `monte_carlo`, with `beta_form`. Without a design point it is that method.
+    Without a design point it is plain Monte Carlo.
+
+    Args:
+        g: A function, a `LimitState` or a system.
+        inputs: The joint distribution.
+        target_cv: Stop when the estimate of pf has this coefficient of variation.
+        max_calls: The most calls of g for each member of the batch.
+        nan: `"fail"` or `"safe"`: what a point counts as where g is NaN or raises. By default it gives a status.
+        random_seed: The seed.
+        progressbar: Show progress once the run has taken a few seconds.
+
+    Returns:
+        The variables of `monte_carlo`, with FORM's index `beta_form`.
+
+    Source:
+        Koutsourelakis, Pradlwarter and Schuëller (2004).
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=7, sd=1)})
@@ -185,7 +215,20 @@ def subset_simulation(
 ) -> xr.Dataset:
     """Markov chains through nested regions, each a tenth of the last. It needs no design point.
 
-    The arguments and the result are those of `monte_carlo`.
+    Args:
+        g: A function, a `LimitState` or a system.
+        inputs: The joint distribution.
+        target_cv: Stop when the estimate of pf has this coefficient of variation.
+        max_calls: The most calls of g for each member of the batch.
+        nan: `"fail"` or `"safe"`: what a point counts as where g is NaN or raises. By default it gives a status.
+        random_seed: The seed.
+        progressbar: Show progress once the run has taken a few seconds.
+
+    Returns:
+        The variables of `monte_carlo`.
+
+    Source:
+        Au and Beck (2001), with the conditional sampling of Papaioannou et al. (2015).
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Normal(mean=7, sd=1)})

@@ -57,6 +57,9 @@ def sensitivities(
         `constant`. They are NaN for a variable without moments of its own, and for constants where g is not smooth.
         A constant from which a PyMC model computed other inputs is left out.
 
+    Source:
+        Hohenbichler and Rackwitz (1986).
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=20, sd=4), "S": br.Normal(mean=5, sd=3)})
         >>> br.sensitivities(lambda R, S: R - S, inputs)["dbeta_dmean"].values.round(3).tolist()

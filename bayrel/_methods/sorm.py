@@ -64,6 +64,9 @@ def sorm(
         mean. Above 64 variables only the largest curvatures are found singly. The others have the right sum and sum of
         squares, to about 1 % of pf.
 
+    Source:
+        Breitung (1984); Hohenbichler and Rackwitz (1988); Tvedt (1990); Zhao and Ono (1999).
+
     Examples:
         >>> inputs = br.Inputs({"a": br.Normal(mean=0, sd=1), "b": br.Normal(mean=0, sd=1)})
         >>> result = br.sorm(lambda a, b: 3 - a + 0.1 * b**2, inputs, method="breitung")

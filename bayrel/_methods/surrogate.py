@@ -81,6 +81,9 @@ def surrogate(
     Returns:
         A limit state with the attributes `n_calls`, `error` and `rms_error`.
 
+    Source:
+        Echard, Gayton and Lemaire (2011), for active learning.
+
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=25, sd=4), "S": br.Normal(mean=10, sd=3)})
         >>> fitted = br.surrogate(lambda R, S: R - S, inputs, max_calls=60)

@@ -38,6 +38,9 @@ def average(results: Mapping[Any, Any], weights: Any = None) -> xr.Dataset:
         The variables that the results share, with all their draws along `draw`. The coordinate `model` says whose each
         draw is, and `log_weight` is the logarithm of its probability.
 
+    Source:
+        Hoeting, Madigan, Raftery and Volinsky (1999).
+
     Examples:
         >>> inputs = br.Inputs({"S": br.Normal(mean=0, sd=1)})
         >>> results = {"drained": br.form(lambda S: 4 - S, inputs), "flooded": br.form(lambda S: 2 - S, inputs)}

@@ -69,6 +69,9 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     Args:
         path: The file to read.
 
+    Returns:
+        The Dataset, as it was saved.
+
     Examples:
         >>> import tempfile
         >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=3, sd=1)}))

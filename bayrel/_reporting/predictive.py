@@ -220,6 +220,9 @@ def predictive(result: Any) -> xr.Dataset:
         `refined` is 1 where pf and its error come from sampling the posterior's tail. The attribute `carried_by` then
         says which parameter values carry pf.
 
+    Source:
+        Der Kiureghian (2008); Vehtari et al. (2024), for Pareto k.
+
     Examples:
         >>> mean = xr.DataArray([2.9, 3.0, 3.1], dims="draw")
         >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=mean, sd=1)}))

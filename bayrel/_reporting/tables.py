@@ -123,6 +123,9 @@ def compare(results: Mapping[Any, Any], target: float | None = None, *, ci_prob:
         target: Adds `p_below_target`.
         ci_prob: The probability of the intervals.
 
+    Returns:
+        The columns of `summary`, with a row for each result and case.
+
     Examples:
         >>> inputs = br.Inputs({"S": br.Normal(mean=0, sd=1)})
         >>> results = {"old": br.form(lambda S: 2 - S, inputs), "new": br.form(lambda S: 3 - S, inputs)}
@@ -147,6 +150,9 @@ def attach(idata: Any, result: Any) -> Any:
     Args:
         idata: The draws that the result's inputs came from.
         result: From any method.
+
+    Returns:
+        A container of the same kind as `idata`.
 
     Examples:
         >>> mean = xr.DataArray([2.9, 3.0, 3.1], dims="draw")

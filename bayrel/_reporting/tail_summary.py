@@ -28,6 +28,9 @@ def tail_summary(result: Any) -> pd.DataFrame:
         `stronger_prior` are the change in the predictive β when its prior is raised to the power 0.8 and 1.25. They are
         NaN for a lower level of a hierarchy.
 
+    Source:
+        Kallioinen et al. (2023).
+
     Examples:
         >>> import pymc as pm
         >>> with pm.Model() as model:

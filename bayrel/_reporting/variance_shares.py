@@ -30,6 +30,12 @@ def uncertainty_sources(
         var_names: The parameters, or groups of them as in `{"soil": ["mu", "sigma"]}`. By default, all.
         group: The group of `idata` that holds the draws.
 
+    Returns:
+        The shares along `parameter`, over the result's other dimensions.
+
+    Source:
+        Sobol's first-order indices, estimated by regression as in Strong, Oakley and Brennan (2014).
+
     Examples:
         >>> mean = xr.DataArray(np.linspace(2, 4, 100), dims="draw")
         >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=mean, sd=1)}))

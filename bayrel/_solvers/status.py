@@ -4,7 +4,13 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """The values of a result's `status`. The numbers are stored in files and never change."""
+    """The values of a result's `status`. The numbers are stored in files and never change.
+
+    Examples:
+        >>> result = br.form(lambda R: R, br.Inputs({"R": br.Normal(mean=3, sd=1)}))
+        >>> br.Status(int(result["status"])).name
+        'OK'
+    """
 
     OK = 0
     NOT_CONVERGED = 1

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from helpers import STANDARD, margin, normal_draws, over, quietly, standard, standard_vector
 from random_limit_states import random_case
+from reference_problems import function_of, load_problem
 from scipy import integrate, stats
-from shared_files import function_of, load_problem
 
 import bayrel as br
 

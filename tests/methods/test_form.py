@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard, standard_vector
 from hypothesis import given, strategies as st
 from reference_cases import CASES
-from shared_files import load_problem, problem_names
+from reference_problems import load_problem, problem_names
 
 import bayrel as br
 

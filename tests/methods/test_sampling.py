@@ -6,8 +6,8 @@ import xarray as xr
 from composed_problems import COMPOSED
 from helpers import STANDARD, known_scatter, margin, normal_draws, over, quietly, standard
 from reference_cases import CASES
+from reference_problems import load_problem, problem_names
 from scipy import stats
-from shared_files import load_problem, problem_names
 
 import bayrel as br
 

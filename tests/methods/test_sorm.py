@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from helpers import STANDARD, over, quietly, standard
 from reference_cases import CASES, normal
-from shared_files import load_problem, problem_names
+from reference_problems import load_problem, problem_names
 
 import bayrel as br
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from helpers import normal_draws, over, quietly, standard, standard_vector
+from reference_problems import function_of, load_problem, problem_names
 from scipy import integrate, stats
-from shared_files import function_of, load_problem, problem_names
 
 import bayrel as br
 

@@ -2,13 +2,17 @@
 
 To add a distribution:
 
-1. Write a dataclass that derives from `Marginal`, with its parameters as fields and the two methods `from_normal`
-   and `to_normal`. `LogNormalMarginal` in `closed_form.py` is an example. Moments, Nataf correlations, truncation,
-   batches and every method of analysis follow from those two.
-2. For users, add a class to `_distributions/families/` that checks their keywords and builds the marginal, as
-   `Exponential` does. Export it from that package and from `bayrel/__init__.pyi`, and list it in the manual.
+1. If it is a special case of a marginal that exists, as Rayleigh's is of Weibull's, go to 2. Otherwise write a
+   dataclass that derives from `Marginal`, with its parameters as fields and the two methods `from_normal` and
+   `to_normal`. `LogNormalMarginal` in `closed_form.py` is an example. Moments, Nataf correlations, truncation, batches
+   and every method of analysis follow from those two.
+2. For users, add a class beside its relatives in `_distributions/families/`. It checks their keywords and builds the
+   marginal. Copy `Exponential` for one parameter, or `Gumbel` for a family that takes a mean with an sd or a cv. Its
+   docstring needs Args and Examples. Export it from that package and from `bayrel/__init__.pyi`.
 3. If PyMC has the distribution, add it to the table in `_bridge/families.py`.
-4. Add it to the lists at the top of `tests/distributions/test_families.py`, which test both tails.
+4. In `tests/distributions/test_families.py`, add it with its SciPy twin to `NATIVE`, which tests both tails, and to the
+   end of `BY_MOMENTS` if it takes a mean with an sd.
+5. Run `python tests/manual.py api`, which lists it in the manual.
 """
 
 from __future__ import annotations

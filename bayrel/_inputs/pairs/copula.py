@@ -29,6 +29,9 @@ class Copula:
             posterior variable. For Clayton and Gumbel, a negative one reflects the first variable of the pair.
         nu: The degrees of freedom of Student's copula, given likewise.
 
+    Source:
+        Nelsen (2006), for the families; Lebrun and Dutfoy (2009), for their use in reliability.
+
     Examples:
         Low values go together, so that both are below their 1 % points far more often than once in 10,000 times:
 

@@ -74,7 +74,7 @@ def lifetime(
     """The cumulative, annual and hazard pf of every year, for a structure that may deteriorate under renewed loads.
 
     The years share the resistance, so they are not independent. Given the lasting variables they are, and all years
-    are computed together from samples of those (Mori and Ellingwood's conditional formulation).
+    are computed together from samples of those.
 
     Args:
         g: A function, a `LimitState` or a system, for one year.
@@ -97,6 +97,9 @@ def lifetime(
         `n_calls`. The measures are `"cumulative"`, failed by the end of that year; `"annual"`, first fails in that
         year; and `"hazard"`, fails in that year given that it stood until then. All are conditional on what is known.
         A survived year has a pf of 0. `log_weight` weights each draw's hazard by its survival.
+
+    Source:
+        Mori and Ellingwood (1993).
 
     Examples:
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Gumbel(mean=4, sd=0.5)})
