@@ -23,8 +23,8 @@ is `br.reliability`'s, with a cv of at most 2.5 %. `tests/reference_problems.py`
 """
 FURTHER = """## Bayesian, updated and time-dependent
 
-Values are β, unless they say otherwise. A set-up that is "after" a paper follows its scheme, and its reference is our own
-quadrature or plain simulation.
+The values are β. A set-up that is "after" a paper follows its scheme, and its reference is our own quadrature
+or plain simulation.
 """
 
 

@@ -19,8 +19,7 @@ FAMILIES = ("gaussian", *PAIR_FAMILIES)
 class Copula:
     """The dependence of two variables, as a value in the `correlation` of `Inputs` or `from_pymc`.
 
-    A variable with a copula other than the Gaussian can be in no other pair. The families are those of Nelsen, An
-    Introduction to Copulas (2006), and Student's.
+    A variable with a copula other than the Gaussian can be in no other pair.
 
     Args:
         family: `"gaussian"` or `"frank"`, whose extremes are independent; `"clayton"`, whose low values go together;

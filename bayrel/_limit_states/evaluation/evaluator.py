@@ -147,9 +147,8 @@ class Evaluator:
         try:
             # Vectors are copied, as g may change them before it raises.
             return self._g.at_point({name: value.copy() if value.ndim else value for name, value in arguments.items()})
-        except ModelError:
-            raise
         except Exception as error:
+            # That includes our own about too many values: a column such as depth[:, None] broadcasts against a vector.
             # Any error may be for want of an array, but a g that is called point by point is too slow to try twice.
             may_need_arrays = self.vectorized is not False or isinstance(error, _ERRORS_FOR_A_NUMBER)
             if self._options.vectorized is not None or not may_need_arrays:

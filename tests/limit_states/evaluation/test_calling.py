@@ -106,3 +106,9 @@ def test_n_calls_counts_every_point():
         return k - a - 0.1 * b**2
 
     assert br.form(g, standard("a", "b", k=over("k", np.linspace(2, 3, 50))))["n_calls"].sum() == sum(seen)
+
+
+def test_a_g_with_a_column_of_constants_for_its_vector():
+    weights = np.array([3.0, 4.0])
+    result = br.form(lambda x: 15 - (weights[:, None] * x).sum(axis=0), standard_vector(2))
+    assert result["beta"] == pytest.approx(3.0)
