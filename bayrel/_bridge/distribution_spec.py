@@ -273,7 +273,11 @@ def _read_symbolic_custom(rv: Tensor, named: Collection[Tensor]) -> Distribution
     (body,) = graph.substitute([op.inner_outputs[rv.index]], outer_inputs, whole=True)
     sources = graph.stray_random([body], named)
     if sources == [body]:
-        return _read(body, named)
+        parameters = [graph.without_draws(each, named) for each in graph.parameters_of(body, named)]
+        has_random_parameter = graph.stray_random(parameters, named) or (
+            _family_of(body) in FAMILIES and graph.stray_random(_expressions_of(body), named)
+        )
+        return _read_functions(rv) if has_random_parameter else _read(body, named)
     if len(sources) == 1:
         (source,) = sources
         path = {each for each in ancestors([body], blockers=[source, *named]) if graph.reached([each], sources)}

@@ -108,6 +108,7 @@ def test_rows_that_cannot_be_used(fitted, data, message):
         ("Chi", {"nu": 3.0}, stats.chi(3)),
         ("Maxwell", {"a": 2.0}, stats.maxwell(scale=2)),
         ("Skellam", {"mu1": 3.0, "mu2": 2.0}, stats.skellam(3, 2)),
+        ("BetaNegativeBinomial", {"alpha": 9.0, "beta": 3.0, "r": 2.0}, stats.betanbinom(2, 9, 3)),
         ("GeneralizedPoisson", {"mu": 3.0, "lam": 0.0}, stats.poisson(3)),
     ],
 )
