@@ -117,14 +117,20 @@ def site_strata(ags: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     geology = ags["GEOL"]
     layers = stratum_names(geology).assign(top=numbers(geology, "GEOL_TOP"), base=numbers(geology, "GEOL_BASE"))
     table = layers.groupby(["soil", "unit"]).agg(layers=("top", "size"), top=("top", "min"), base=("base", "max"))
-    groups = [group for group in TEST_GROUPS if group in ags]
-    for group in groups:
-        strata = strata_at(_independent_tests(ags, group, "first", {}, []), geology)
+    counted = ["layers"]
+    warnings = []
+    for group in (each for each in TEST_GROUPS if len(ags.get(each, ()))):
+        try:
+            strata = strata_at(_independent_tests(ags, group, "first", {}, []), geology)
+        except ModelError as error:
+            warnings.append(f"{group} is not counted. {error}")
+            continue
+        counted.append(group)
         names = stratum_names(strata)
         names["soil"] = names["soil"].where(strata.notna().any(axis=1), "(not logged)")
         counts = names.value_counts()
         table = table.reindex(table.index.union(counts.index)).assign(**{group: counts})
-    counted = ["layers", *groups]
+    warn(warnings)
     table[counted] = table[counted].fillna(0).astype(int)
     return table.sort_values(["top", "base"]).reset_index()
 

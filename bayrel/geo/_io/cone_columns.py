@@ -12,21 +12,29 @@ from bayrel._types import FloatArray
 
 LENGTHS = ("depth", "length")
 PRESSURES = ("qc", "fs", "u2", "qt")
-_METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
+_METRES = {
+    "m": 1.0,
+    **dict.fromkeys(("meter", "meters", "metre", "metres", "mbgl", "mbsf"), 1.0),
+    "cm": 0.01,
+    "mm": 0.001,
+    "ft": 0.3048,
+    "feet": 0.3048,
+    "in": 0.0254,
+}
 _MEGAPASCALS = {
     **dict.fromkeys(("mpa", "mn/m2", "n/mm2"), 1.0),
     **dict.fromkeys(("kpa", "kn/m2"), 1e-3),
     **dict.fromkeys(("kg/cm2", "kgf/cm2"), 0.0980665),
     **dict.fromkeys(("tsf", "ton/ft2"), 0.0957605),
-    **dict.fromkeys(("m", "mh2o"), 0.00980665),  # of water
-    **dict.fromkeys(("ft", "fth2o"), 0.00298907),
     "pa": 1e-6,
     "bar": 0.1,
     "psi": 0.00689476,
     "psf": 4.78803e-5,
     "ksf": 0.0478803,
 }
-KNOWN_UNITS = {*_METRES, *_MEGAPASCALS}
+# Only a pore pressure is given as a head of water.
+_HEADS = {"m": 0.00980665, "mh2o": 0.00980665, "ft": 0.00298907, "fth2o": 0.00298907}
+KNOWN_UNITS = {*_METRES, *_MEGAPASCALS, *_HEADS}
 # Chosen, in m and MPa: beyond what cones measure, so that a column with many such values is in another unit.
 _LARGEST = {"depth": 300.0, "length": 300.0, "qc": 150.0, "qt": 150.0, "fs": 5.0, "u2": 15.0}
 _OUTLYING_SHARE = 0.02
@@ -84,6 +92,8 @@ def standard_table(sounding: Sounding, units: Mapping[str, str], warnings: list[
 
 def _converted(name: str, values: FloatArray, unit: str) -> FloatArray:
     factors, usual, other = (_METRES, "m", "cm") if name in LENGTHS else (_MEGAPASCALS, "MPa", "kPa")
+    if name == "u2":
+        factors = factors | _HEADS
     argument = "depth" if name in LENGTHS else name
     unit = unit or usual
     # GEF files may spell a unit out, as in "MPa (megaPascal)".

@@ -22,7 +22,7 @@ NAMES = {
     "location": ["location|locaid|holeid|(sounding|cpt|test|point|hole)(id|name|no)|sounding|cpt|name"],
     "depth": [
         "correcteddepth|gecorrigeerdediepte",
-        "(test)?depth(bgl|belowground(level)?)?|diepte|tiefe|teufe|profondeur|profundidade?|profondita|djup|dybde"
+        "(test|sample)?depth(bgl|belowground(level)?)?|diepte|tiefe|teufe|profondeur|profundidade?|profondita|djup|dybde"
         "|scptdpth",
         "z|d|h",
     ],
@@ -34,11 +34,11 @@ NAMES = {
     "qt": ["(corrected(cone|tip)resistance)?qt|corrected(cone|tip)resistance|gecorrigeerdeconusweerstand|scptqt"],
     "fs": [
         "((sleeve|local|side)?friction|sleeve(resistance)?)?fs(sleevefriction)?|scptfres",
-        "(sleeve|local|side)?friction|sleeve(resistance)?|(plaatselijke)?wrijving|kleef|mantelreibung",
+        "(unit)?(sleeve|local|side)?friction|sleeve(resistance)?|(plaatselijke)?wrijving|kleef|mantelreibung",
     ],
     "u2": [
         "(pore(water)?pressure|waterspanning|pwp)?u2(porepressure)?|(scpt)?pwp2",
-        "u|pwp|pore(water)?pressure|waterspanning|poren(wasser)?druck",
+        "u|pwp|(dynamic|shoulder)?pore(water)?pressure|waterspanning|poren(wasser)?druck",
     ],
 }
 

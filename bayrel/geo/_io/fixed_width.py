@@ -55,4 +55,5 @@ def _placed(row: Row, spans: list[_Span], columns: list[_Span]) -> Row:
                 "columns. Write NA in each empty cell."
             )
         cells[above[0]] = cell
-    return Row(row.line, cells)
+    # If only the last cells are empty, the spacing may be chance. The row stays short, which brings a warning.
+    return row if cells[: len(row.cells)] == row.cells else Row(row.line, cells)

@@ -50,7 +50,7 @@ _MARKS = {
     Format.XML: r"\A\s*<(\?xml|!--|[A-Za-z][\w:.-]*(\s[^<>]*)?>\s*<)",
     Format.JSON: r'\A\s*(\{\s*"|\[\s*[\[{])',
     Format.GEF: r'(?im)^\s*"?#\s*(GEFID|COLUMNINFO)\s*=',
-    Format.AGS3: r'(?m)^ *"?\*\*\??[A-Z][A-Z0-9]{2,3}"?[ ,;\t"]*$',
+    Format.AGS3: r'(?m)^ *"?\*\*\??[A-Z][A-Z0-9]{2,3}"?[ ,;\t"]*\n\s*"?\*|\A\s*"\*\*[A-Z]{4}"',
     Format.AGS4: r'(?m)^ *"GROUP" *[,;\t] *"[A-Z0-9]{3,4}"[ ,;\t"]*$|^ *"?GROUP"? *[,;\t].*\n\s*"?HEADING\b',
     Format.SGF: r"(?m)^\$\s*\n\s*H[A-Z]=",
     Format.LAS: r"(?im)^~V.*\n(#.*\n)*\s*VERS\s*\.",

@@ -24,7 +24,7 @@ _STANDARD_ENERGY_RATIO = 60
 # The factor for rods shorter than each length in m, which are taken to stand 1 m above the ground.
 _ROD_FACTORS = {4: 0.75, 6: 0.85, 10: 0.95, np.inf: 1.0}
 _ROD_ABOVE_GROUND = 1.0
-# The usual limit, without which the factor is endless at the surface.
+# Chosen, as is usual: a limit, without which the factor is endless at the surface.
 _LARGEST_OVERBURDEN_FACTOR = 1.7
 
 

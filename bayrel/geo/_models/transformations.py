@@ -21,7 +21,7 @@ from bayrel.geo._models.measurements import (
     finite_numbers,
 )
 
-# Robertson's boundaries of I_c: sands lie below the first, and clays above the second.
+# Chosen, as is usual, and only for a warning: sands have an I_c below the first, and clays above the second.
 _SAND_INDEX = 2.05
 _CLAY_INDEX = 2.6
 # Chosen: a warning comes when more than this share of a sounding is of the wrong soil.

@@ -73,3 +73,10 @@ def test_blank_cells_of_fixed_width_stay_in_their_columns(write):
         assert first.fillna(-1).tolist() == [0, 0.07, -1, 4.7]
     with pytest.raises(br.ModelError, match=r"Line 4 .* do not line up"):
         br.geo.read_table(write("a b c\n1 2 3\n4 5 6\n7.25 8\n"))
+    with pytest.warns(br.ReliabilityWarning, match="Line 4 has 2 of 3 cells"):
+        br.geo.read_table(write("a b c\n1 2 3\n4 5 6\n7 8\n"))
+
+
+def test_a_footnote_is_no_ags3_group(write):
+    with pytest.warns(br.ReliabilityWarning, match="is a note"):
+        assert br.geo.read_table(write("a,b\n1,2\n3,4\n**NOTE\n"))["b"].tolist() == [2, 4]

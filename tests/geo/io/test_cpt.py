@@ -51,6 +51,7 @@ FILES = {
     "ags3": '"**STCN"\n"*HOLE_ID","*STCN_DPTH","*STCN_RES","*STCN_FRES","*STCN_PWP2"\n'
     '"<UNITS>","m","MN/m2","kN/m2","MPa"\n' + "".join('"' + '","'.join(row) + '"\n' for row in ROWS),
     "own names": "depth,qc,fs,u2\n1,.8,.024,.1\n1.02,,.025,.11\n1.04,1.2,-9999,.12\n",
+    "dashes for units": "depth_m,qc_MPa,fs_kPa,u2_kPa\nm,-,-,-\n1,.8,24,100\n1.02,,25,110\n1.04,1.2,,120\n",
     "row of units": "CPT 7\n\nDiepte;Conusweerstand;Wrijving;u\ncm;MPa;kPa;bar\n"
     "100;0,8;24;1\n102;;25;1,1\n104;1,2;;1,2\n",
     "long names": "Depth (m),Cone resistance (qc) [kN/m²],Sleeve friction in kPa,Friction (%),Pore pressure u2/kPa\n"
@@ -107,6 +108,7 @@ def test_a_doubt_is_refused_with_a_remedy_that_works(write, text, message, remed
     ("text", "message"),
     [
         ("#REPORTCODE= GEF-BORE-Report,1,0,0\n" + GEF, "borehole log"),
+        (GEF.replace("MPa (megaPascal), cone", "m, base of the layer"), "qc is in 'm'"),
         (HEADER, "#EOH"),
         (GEF + "1.06 24\n", "Line 14 has 2 values"),
         (GEF + "1 06 24 0.8 0.1\n", "Line 14 has 5 values"),
@@ -115,6 +117,7 @@ def test_a_doubt_is_refused_with_a_remedy_that_works(write, text, message, remed
         (bro_xml()[:-9], "damaged"),
         (bro_xml().replace("-999999.0,", "", 1), "25 numbers"),
         (ags_group("LOCA", "LOCA_ID:ID", ("A",)), "no cone sounding"),
+        ("depth,qc\n1 m,2\n2 m,3\n", "holds no numbers"),
         ("depth,qc\n1,2\n0,2\n-1,3\n", "like levels"),
     ],
 )

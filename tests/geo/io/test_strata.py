@@ -59,5 +59,7 @@ def test_the_list_of_strata_counts_every_test():
         ["SAND", 1, 0],
         ["(not logged)", 0, 1],
     ]
+    with pytest.warns(br.ReliabilityWarning, match="IVAN is not counted"):
+        assert "ISPT" in br.geo.site_strata(ags | {"IVAN": pd.DataFrame({"LOCA_ID": ["A"]})})
     strata = br.geo.site_strata(br.geo.read_ags(shared_file("data/portadown.ags")))
     assert strata[["TREG", "SHBG", "ISPT"]].sum().tolist() == [11, 16, 170]
