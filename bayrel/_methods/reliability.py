@@ -106,7 +106,7 @@ def _with_form_on_the_fit(result: xr.Dataset, g: Any, inputs: Inputs) -> xr.Data
     with collected_warnings():  # they are about FORM's answer, which this is not
         first = form(g, inputs, check=False, refine_tail=False, progressbar=False)
     shown = {name: first[name] for name in ("design_point", "u", "alpha", "importance")}
-    return result.assign(shown, beta_form=first["beta"], n_calls=result["n_calls"] + first["n_calls"])
+    return result.assign(shown).assign(beta_form=first["beta"], n_calls=result["n_calls"] + first["n_calls"])
 
 
 def _solve(analysis: Analysis, observations: Observations, options: SamplingOptions, progressbar: bool) -> xr.Dataset:

@@ -33,6 +33,7 @@ def test_a_reading_of_a_weibull_strength(weibull, var_names, tmp_path):
     inputs = br.from_pymc(*weibull, var_names=var_names)
     result = br.reliability(lambda R: R - 2, inputs, random_seed=1)
     assert result["beta"] == pytest.approx(weibull_measured(), abs=0.015)
+    assert result["design_point"].item() == pytest.approx(2)
     assert br.report(result, tmp_path / "report.html", inputs=inputs).exists()
 
 

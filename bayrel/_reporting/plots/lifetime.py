@@ -61,7 +61,7 @@ def draw_lifetime(
     if len(finite):
         ax.set_ylim(top=min(ax.get_ylim()[1], max(float(finite.min()), target or 0.0) + _HIGHEST_SHOWN))
     ax.set_xlim(0, predictive.sample.cases.labels("year").max())
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.set_ylabel("β of the hazard" if measure == "hazard" else f"{measure} β")
     style.legend(ax)
     return ax
