@@ -20,6 +20,8 @@ from bayrel._types import FloatArray, FloatLike
 Lengths: TypeAlias = ArrayLike | tuple[ArrayLike, ...]
 
 KERNELS = ("exponential", "squared_exponential", "matern")
+# The product of an exponential kernel in each direction. Along a line it is the exponential one.
+SEPARABLE = "separable"
 CLOSED_FORM_NU = (1.5, 2.5)
 # Chosen limits of the Matérn kernel's smoothness.
 _MIN_NU = 0.1
@@ -39,7 +41,8 @@ def correlation(
     Args:
         lag: A number, an array or a DataArray.
         scale: The scale of fluctuation θ, in the same unit. It may be a DataArray over draws.
-        kernel: `"exponential"`, exp(−2τ/θ); `"squared_exponential"`, exp(−πτ²/θ²); or `"matern"`.
+        kernel: `"exponential"`, exp(−2τ/θ); `"squared_exponential"`, exp(−πτ²/θ²); `"matern"`; or
+            `"separable"`, exp(−2|τ_x|/θ_x − 2|τ_y|/θ_y), which differs from the first only in a field's diagonals.
         nu: The Matérn kernel's smoothness.
 
     Examples:
@@ -95,7 +98,7 @@ def _variance_function(length: FloatArray, kernel: str, nu: float) -> FloatArray
 
 def correlation_at(lag: FloatArray, kernel: str, nu: float) -> FloatArray:
     """ρ at lags in units of θ."""
-    check_choice("kernel", kernel, KERNELS)
+    check_choice("kernel", kernel, (*KERNELS, SEPARABLE))
     if not _MIN_NU <= nu <= _MAX_NU:
         raise ModelError(f"nu is {nu!r}. Give a smoothness from {_MIN_NU} to {_MAX_NU}.")
     if kernel != "matern" or nu in CLOSED_FORM_NU:
@@ -109,7 +112,7 @@ def closed_form_correlation(
     lag: FloatArray, kernel: str, nu: float, exp: Callable[[FloatArray], FloatArray] = np.exp
 ) -> FloatArray:
     """ρ at lags in units of θ, with ν = 3/2 or 5/2 for the Matérn. Given PyTensor's `exp`, it takes tensors too."""
-    if kernel == "exponential":
+    if kernel in ("exponential", SEPARABLE):
         return exp(-2 * lag)
     if kernel == "squared_exponential":
         return exp(-np.pi * lag**2)

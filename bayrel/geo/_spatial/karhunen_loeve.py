@@ -5,12 +5,16 @@
    median θ. Eigenvectors jump in sign and order as θ changes, but the symmetric root √C is smooth, so with one B a
    term means the same in every draw.
 3. Only the leading columns of B are kept.
-4. √C·B and W are computed at a few Chebyshev nodes in log θ, and interpolated for each draw.
+4. √C·B and W are computed at a few Chebyshev nodes in log θ, and interpolated for each draw. Where the
+   directions' scales vary apart, θ has a value for each, and the nodes form a grid.
 
 See Ghanem and Spanos, Stochastic Finite Elements: A Spectral Approach (1991).
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -18,7 +22,7 @@ from scipy.spatial.distance import cdist
 
 from bayrel._errors import check_count, warn
 from bayrel._types import FloatArray
-from bayrel.geo._spatial.autocorrelation import correlation_at
+from bayrel.geo._spatial.autocorrelation import SEPARABLE, correlation_at
 
 # Chosen: by default, terms are kept until they hold nearly all the variance, or are this many.
 _MAX_DEFAULT_TERMS = 200
@@ -45,11 +49,16 @@ class GaussianField:
     kernel: str
     nu: float
 
-    def conditioned(self, scale: float) -> tuple[FloatArray, FloatArray]:
-        """The kriging weights W, shaped (point, observation), and the covariance C that is left."""
+    def conditioned(self, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The kriging weights W, shaped (point, observation), and the covariance C that is left.
+
+        `scale` has one value, or one for each direction, or the horizontal and the vertical one.
+        """
+        ratios = np.insert(scale, 0, np.full(self.points.shape[1] - len(scale), scale[0])) / scale[-1]
 
         def correlations(first: FloatArray, second: FloatArray) -> FloatArray:
-            return correlation_at(cdist(first, second) / scale, self.kernel, self.nu)
+            metric = "cityblock" if self.kernel == SEPARABLE else "euclidean"
+            return correlation_at(cdist(first / ratios, second / ratios, metric) / scale[-1], self.kernel, self.nu)
 
         cross = correlations(self.points, self.observed_points)
         errors = (self.error_sd**2 + _JITTER) * np.eye(len(self.observed_points))
@@ -64,7 +73,8 @@ class Expansion:
 
     shapes: FloatArray  # (degree, point, term)
     kriging_weights: FloatArray  # (degree, point, observation)
-    log_scale_range: FloatArray  # the least and the largest log θ
+    log_scale_ranges: FloatArray  # for each scale, its least and its largest log θ
+    node_counts: tuple[int, ...]  # for each scale. `degree` runs over their combinations.
 
     @property
     def point_count(self) -> int:
@@ -74,47 +84,54 @@ class Expansion:
     def term_count(self) -> int:
         return self.shapes.shape[2]
 
-    def scores(self, terms: FloatArray, scale: FloatArray, observed_scores: FloatArray | None) -> FloatArray:
-        """z, along the first axis. `terms` and `observed_scores` have the two axes of `scale` after their own."""
-        polynomials = self._polynomials(scale)
+    def scores(self, terms: FloatArray, scales: Sequence[FloatArray], observed_scores: FloatArray | None) -> FloatArray:
+        """z, along the first axis. `terms` and `observed_scores` have the two axes of a scale after their own."""
+        polynomials = self._polynomials(scales)
         summed_axes = ([0, 2], [0, 1])
         z = np.tensordot(self.shapes, polynomials * terms, axes=summed_axes)
         if observed_scores is None:
             return z
         return z + np.tensordot(self.kriging_weights, polynomials * observed_scores, axes=summed_axes)
 
-    def pull_back(self, by_score: FloatArray, scale: FloatArray) -> FloatArray:
+    def pull_back(self, by_score: FloatArray, scales: Sequence[FloatArray]) -> FloatArray:
         """∂g/∂ξ = (√C·B)ᵀ·∂g/∂z."""
         by_degree = np.tensordot(self.shapes, by_score, axes=(1, 0))
-        return np.sum(self._polynomials(scale) * by_degree, axis=0)
+        return np.sum(self._polynomials(scales) * by_degree, axis=0)
 
-    def _polynomials(self, scale: FloatArray) -> FloatArray:
+    def _polynomials(self, scales: Sequence[FloatArray]) -> FloatArray:
         """Shaped (degree, 1, *scale.shape)."""
-        position = (2 * np.log(scale) - self.log_scale_range.sum()) / (np.ptp(self.log_scale_range) or 1.0)
-        return np.moveaxis(chebvander(position, len(self.shapes) - 1), -1, 0)[:, None]
+        products: FloatArray = np.ones((1, 1, 1, 1))
+        for scale, log_range, count in zip(scales, self.log_scale_ranges, self.node_counts, strict=True):
+            position = (2 * np.log(scale) - log_range.sum()) / (np.ptp(log_range) or 1.0)
+            products = products * np.moveaxis(chebvander(position, count - 1), -1, 0)
+            products = products.reshape(-1, 1, *products.shape[2:])
+        return products
 
 
-def karhunen_loeve(field: GaussianField, scales: FloatArray, terms: int | None) -> Expansion:
-    """The expansion that serves all of `scales`, with the number of terms that is given or else needed."""
-    log_range = np.log([scales.min(), scales.max()])
-    nodes = _chebyshev_nodes(float(np.ptp(log_range)))
-    _, median_covariance = field.conditioned(float(np.median(scales)))
+def karhunen_loeve(field: GaussianField, scales: Sequence[FloatArray], terms: int | None) -> Expansion:
+    """The expansion that serves all values of the `scales`, with the number of terms that is given or else needed."""
+    log_ranges = np.log([[each.min(), each.max()] for each in scales])
+    nodes = [_chebyshev_nodes(float(np.ptp(each))) for each in log_ranges]
+    _, median_covariance = field.conditioned(np.array([np.median(each) for each in scales]))
     basis = np.linalg.eigh(median_covariance).eigenvectors[:, ::-1]
+    most_terms = _MAX_DEFAULT_TERMS if terms is None else check_count("terms", terms)
 
-    weights = []
-    roots = []
-    for scale in np.exp(log_range.mean() + nodes * np.ptp(log_range) / 2):
+    weights, shapes, variances = [], [], []
+    for node in itertools.product(*nodes):
+        scale = np.exp(log_ranges.mean(axis=1) + np.array(node) * np.ptp(log_ranges, axis=1) / 2)
         weights_at_node, covariance = field.conditioned(scale)
+        all_shapes = _symmetric_root(covariance) @ basis
         weights.append(weights_at_node)
-        roots.append(_symmetric_root(covariance))
-    shapes = np.array(roots) @ basis
-    count = _term_count(shapes, terms)
+        shapes.append(all_shapes[:, :most_terms].copy())
+        variances.append(np.sum(all_shapes**2, axis=0))
+    count = _term_count(np.array(variances), terms)
 
-    to_series = np.linalg.inv(chebvander(nodes, len(nodes) - 1))
+    to_series = reduce(np.kron, [np.linalg.inv(chebvander(each, len(each) - 1)) for each in nodes])
     return Expansion(
-        shapes=np.tensordot(to_series, shapes[:, :, :count], axes=1),
+        shapes=np.tensordot(to_series, np.array(shapes)[:, :, :count], axes=1),
         kriging_weights=np.tensordot(to_series, np.array(weights), axes=1),
-        log_scale_range=log_range,
+        log_scale_ranges=log_ranges,
+        node_counts=tuple(map(len, nodes)),
     )
 
 
@@ -128,10 +145,10 @@ def _symmetric_root(covariance: FloatArray) -> FloatArray:
     return (vectors * np.sqrt(np.maximum(variances, 0.0))) @ vectors.T
 
 
-def _term_count(shapes: FloatArray, asked: int | None) -> int:
-    """How many terms of `shapes`, (node, point, term), to keep. The node at which they hold least decides."""
-    available = shapes.shape[2]
-    variance_held = np.cumsum(np.sum(shapes**2, axis=1), axis=1) + _VARIANCE_FLOOR
+def _term_count(variances: FloatArray, asked: int | None) -> int:
+    """How many terms to keep, from their `variances`, (node, term). The node at which they hold least decides."""
+    available = variances.shape[1]
+    variance_held = np.cumsum(variances, axis=1) + _VARIANCE_FLOOR
     shares = np.min(variance_held / variance_held[:, -1:], axis=0)
     needed = min(int(np.searchsorted(shares, _DEFAULT_VARIANCE_SHARE)) + 1, available)
     count = min(needed, _MAX_DEFAULT_TERMS) if asked is None else min(check_count("terms", asked), available)

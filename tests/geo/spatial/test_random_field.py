@@ -66,3 +66,34 @@ def test_the_pull_back_of_a_field_agrees_with_differences(scale, observed):
     changes = [transform.physical(z + step)["su"] - transform.physical(z - step)["su"] for step in steps]
     np.testing.assert_allclose(by_term, np.sum(weights * changes, axis=1) / 2e-5, rtol=1e-4, atol=1e-4)
     assert fixed == [None] * (len(derived.parents) - 1)
+
+
+BY_DRAW = over("draw", [0.6, 1.0, 2.5])
+
+
+@pytest.mark.parametrize("kernel", ["separable", "exponential"])
+@pytest.mark.parametrize(
+    "scale",
+    [(20, 2), (20, BY_DRAW), (9 * BY_DRAW, 2), (9 * BY_DRAW, BY_DRAW), (9 / BY_DRAW, BY_DRAW), (9, 30, BY_DRAW)],
+)
+@pytest.mark.parametrize("directions", [2, 3])
+def test_a_scale_for_each_direction(scale, kernel, directions):
+    lag = np.array([2.0, 3.0, 0.4])[-max(directions, len(scale)) :]
+    field = br.geo.RandomField(br.Normal(mean=0, sd=1), [0 * lag, lag], scale=scale, kernel=kernel)
+    beta = br.form(lambda z: 2 - (z[0] - z[1]), br.Inputs({"z": field}))["beta"]
+    lags = [each / length for each, length in zip(lag, (scale[0], *scale)[-len(lag) :], strict=True)]
+    rho = np.exp(-2 * (sum(lags) if kernel == "separable" else np.sqrt(sum(each**2 for each in lags))))
+    np.testing.assert_allclose(beta, 2 / np.sqrt(2 - 2 * rho), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "cause"),
+    [
+        ([0, 1], {"scale": (20, 2)}, "points have 1"),
+        ([(0, 0), (1, 1)], {"scale": (20, 2), "anisotropy": 10}, "Leave anisotropy out"),
+        ([(0, 0), (1, 1)], {"scale": (-20, 2)}, "positive"),
+    ],
+)
+def test_scales_that_do_not_fit_are_refused(points, options, cause):
+    with pytest.raises(br.ModelError, match=cause):
+        br.geo.RandomField(br.Normal(mean=0, sd=1), points, **options)
