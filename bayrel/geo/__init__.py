@@ -5,12 +5,8 @@ from bayrel.geo._io.ags import read_ags
 from bayrel.geo._io.ags_tests import site_strata, site_tests
 from bayrel.geo._io.cpt import read_cpt
 from bayrel.geo._io.table import read_table
-from bayrel.geo._limit_states.foundations import (
-    axial_pile,
-    drained_bearing,
-    settlement,
-    undrained_bearing,
-)
+from bayrel.geo._limit_states.foundations import drained_bearing, settlement, undrained_bearing
+from bayrel.geo._limit_states.piles import axial_pile, layered_pile
 from bayrel.geo._limit_states.slopes import CircularSlope, infinite_slope
 from bayrel.geo._limit_states.walls import gravity_wall
 from bayrel.geo._models.characteristic import characteristic_value
@@ -37,6 +33,7 @@ __all__ = [
     "gravity_wall",
     "indirect_model",
     "infinite_slope",
+    "layered_pile",
     "maxima_model",
     "model_factor_model",
     "phi_from_cone",

@@ -9,11 +9,9 @@ from bayrel._errors import ModelError, check_choice, check_count, check_positive
 from bayrel._types import FloatArray, FloatLike
 from bayrel.geo._limit_states.bishop import Slices, factor_of_safety
 from bayrel.geo._limit_states.friction import friction_coefficient
+from bayrel.geo._limit_states.ranges import check_range
+from bayrel.geo._limit_states.water import WATER_UNIT_WEIGHT
 
-_WATER_UNIT_WEIGHT = 9.81
-# Chosen: the tail of a random share may pass 1, but a value above this is a percentage.
-_MAX_SATURATION = 9
-_MAX_PORE_PRESSURE_RATIO = 4
 # A vertical face is taken at this angle, which has a tangent.
 _STEEPEST_FACE = 90 - 1e-9
 # Chosen: so many points of the lower half circle locate the slip's ends to 1.6e-5 radians.
@@ -40,11 +38,10 @@ def infinite_slope(
         >>> round(float(br.geo.infinite_slope(c=0, phi=35, gamma=19, thickness=2, angle=25)), 2)
         0.5
     """
-    if np.min(saturation) > _MAX_SATURATION:
-        raise ModelError(f"saturation is {np.min(saturation):g}. Give a share from 0 to 1.")
+    check_range("saturation", "saturation", saturation)
     cos = np.cos(np.radians(angle))
     sin = np.sin(np.radians(angle))
-    effective_stress = (gamma - _WATER_UNIT_WEIGHT * saturation) * thickness * cos**2
+    effective_stress = (gamma - WATER_UNIT_WEIGHT * saturation) * thickness * cos**2
     shear_stress = gamma * thickness * sin * cos
     return (c + effective_stress * friction_coefficient(phi)) / shear_stress - 1
 
@@ -54,7 +51,7 @@ class CircularSlope:
 
     The toe is at (0, 0), the slope rises towards positive x, and the ground is level on both sides. It takes the
     inputs `c`, `gamma`, and optionally `phi` (0) and the pore-pressure ratio `ru` (0). Other circles may be less
-    safe, so give several to `br.series`.
+    safe: `Slope` searches them all.
 
     Args:
         height: Of the slope.
@@ -94,8 +91,7 @@ class CircularSlope:
         self.points = np.stack(circle.point_at(self._slices.inclination), axis=1)
 
     def __call__(self, c: FloatLike, gamma: FloatLike, phi: FloatLike = 0.0, ru: FloatLike = 0.0) -> FloatLike:
-        if np.min(ru) > _MAX_PORE_PRESSURE_RATIO:
-            raise ModelError(f"ru is {np.min(ru):g}. Give a ratio from 0 to 1, not a percentage.")
+        check_range("ru", "ru", ru)
         properties = {"c": c, "phi": phi, "gamma": gamma, "ru": ru}
         count = len(self._slices.width)
         for name in self._varying:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bayrel._errors import ModelError, check_positive, warn
 from bayrel._limit_states.limit_state import CallOptions, Extremes, LimitState, Signature
 from bayrel._types import FloatArray, FloatLike
-from bayrel.geo._limit_states.ranges import check_range
+from bayrel.geo._limit_states.ranges import check_range, is_typed
 from bayrel.geo._slope.properties import MODEL_FACTOR, Properties
 from bayrel.geo._slope.section import checked_section
 from bayrel.geo._slope.stability import stability_of
@@ -108,7 +108,7 @@ class Slope(LimitState):
         stability = stability_of(self._properties)
         flat, shape = self._properties.flattened(inputs)
         critical = stability.critical(flat)
-        if all(type(value) in (int, float) for value in inputs.values()):
+        if all(map(is_typed, inputs.values())):
             warn(self._cautions(flat))
         return (critical.factor * flat[MODEL_FACTOR][:, 0]).reshape(shape)[()]
 
