@@ -57,6 +57,7 @@ class Analysis:
         g: The limit state.
         inputs: Its inputs.
         also: Further functions of the same inputs, by their titles.
+        marginals: Whether the method needs each variable's own marginal, even where that takes much memory.
         sampling: Whether the method can do without design points, and so can take discrete variables.
 
     Attributes:
@@ -72,7 +73,15 @@ class Analysis:
         notes: What is only recorded in the result.
     """
 
-    def __init__(self, g: Any, inputs: Inputs, *, also: Mapping[str, Any] | None = None, sampling: bool = False):
+    def __init__(
+        self,
+        g: Any,
+        inputs: Inputs,
+        *,
+        also: Mapping[str, Any] | None = None,
+        marginals: bool = False,
+        sampling: bool = False,
+    ):
         if not isinstance(inputs, Inputs):
             swapped = " The limit state comes first." if isinstance(g, Inputs) else ""
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
@@ -82,6 +91,8 @@ class Analysis:
             each for title, function in {"g": g, **(also or {})}.items() for each in texts_of(title, function)
         ]
         self.stated_joint = self.joint
+        if marginals:
+            self.joint = self.joint.with_own_marginals()
         self.batch = self.joint.batch
         self.call_log = CallLog(self.batch.size)
         names = [name for each in bound.values() for name in each.names]

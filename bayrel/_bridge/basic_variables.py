@@ -49,8 +49,18 @@ def basic_variable(
         if long is not None:
             length, make_marginal = long
             elements = label((*shape.kept, length))
+
+            def as_basic() -> Basic:
+                whole = shape.arrange(spec, function(*parents, batch_axes=len(batch.dims)), len(batch.dims))
+                marginal, within = _build(name, spec, shape, whole, batch)
+                return Basic(marginal=marginal, batch=batch, elements=elements, correlation=within, text="MvNormal")
+
             return Conditional(
-                make_marginal=make_marginal, parents=function.parents, elements=elements, text="MvNormal"
+                make_marginal=make_marginal,
+                parents=function.parents,
+                elements=elements,
+                text="MvNormal",
+                as_basic=as_basic,
             )
 
     arrays = shape.arrange(spec, function(*parents, batch_axes=len(batch.dims)), len(batch.dims))

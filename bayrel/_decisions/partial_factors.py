@@ -100,7 +100,7 @@ def partial_factors(
     inputs = as_analysed(result, inputs)
     check_source(result, inputs)
     check_target(target)
-    transform = joint_of(inputs).transform
+    transform = joint_of(inputs).with_own_marginals().transform
     batch = joint_of(inputs).batch
     if result["beta"].size != batch.size:
         raise ModelError("The result has dimensions that the inputs lack. Give those that it came from.")

@@ -142,7 +142,7 @@ class Inputs:
               R  basic  mixture over 3 draws
         """
         promoted = [var_names] if isinstance(var_names, str) else list(var_names)
-        joint = self._joint
+        joint = self._joint.with_own_marginals()
         for name in promoted:
             joint = joint.with_variable("The parameter", name)
         if not joint.batch.has_draws:

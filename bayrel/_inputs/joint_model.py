@@ -15,7 +15,7 @@ from bayrel._inputs.correlation import Pairs, build_copula, stated_pairs
 from bayrel._inputs.labels import Labels
 from bayrel._inputs.pairs.coupling import couple
 from bayrel._inputs.transform import Transform
-from bayrel._inputs.variables import Basic, Variable, is_random
+from bayrel._inputs.variables import Basic, Variable, is_random, with_own_marginal
 from bayrel._numerics.memory import within_memory
 from bayrel._types import FloatArray
 
@@ -127,7 +127,10 @@ class JointModel:
         solved: JointModel | None = None,
     ) -> JointModel:
         """`solved` has the same random variables, so its copula serves where the batch is the same too."""
-        variables = _parents_first(variables)
+        correlated = {label.partition("[")[0] for each in stated for label in (*each.first, *each.second)}
+        variables = _parents_first(
+            {name: with_own_marginal(each) if name in correlated else each for name, each in variables.items()}
+        )
         pairs = stated + stated_pairs(None, correlation_kind, variables)
         batch = _batch_of(variables, pairs)
         what = f"A batch of {batch.size:,} members, {' × '.join(batch.dims)},"
@@ -148,6 +151,12 @@ class JointModel:
         solved = self if same_random_variables else None
         variables = {**self.variables, **changes}
         return JointModel.build(variables, self.stated, self.correlation_kind, self.provenance, solved)
+
+    def with_own_marginals(self) -> JointModel:
+        """With long normal vectors held whole, for what needs their marginals."""
+        whole = {name: with_own_marginal(each) for name, each in self.variables.items()}
+        changes = {name: each for name, each in whole.items() if each is not self.variables[name]}
+        return self.changed(changes) if changes else self
 
     def assigned(self, variables: Mapping[str, Variable]) -> JointModel:
         """A copy with the user's variables, which are remembered for `redrawn`."""
@@ -199,7 +208,8 @@ class JointModel:
 
     def basic(self, name: str) -> Basic:
         """A basic variable that has a marginal of its own."""
-        basics = {key: each for key, each in self.variables.items() if isinstance(each, Basic)}
+        variables = {key: with_own_marginal(each) if key == name else each for key, each in self.variables.items()}
+        basics = {key: each for key, each in variables.items() if isinstance(each, Basic)}
         if name in self.variables and name not in basics:
             raise ModelError(f"{name!r} has no marginal of its own. Choose from: {', '.join(basics)}.")
         if name not in basics:

@@ -102,10 +102,14 @@ class Basic(Variable):
 
 @dataclass(frozen=True, kw_only=True)
 class Conditional(Variable):
-    """A random variable whose marginal is `make_marginal(*parents)`: one link of a Rosenblatt chain."""
+    """A random variable whose marginal is `make_marginal(*parents)`: one link of a Rosenblatt chain.
+
+    A long normal vector is held so only to save memory. `as_basic` gives it with its marginals and their correlation.
+    """
 
     make_marginal: Callable[..., Marginal]
     discrete: bool = False
+    as_basic: Callable[[], Basic] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +158,11 @@ class Entry:
 def is_random(variable: Variable) -> bool:
     """Whether it has coordinates in standard normal space."""
     return isinstance(variable, Basic | Conditional)
+
+
+def with_own_marginal(variable: Variable) -> Variable:
+    """As a `Basic`, if it can be one."""
+    return variable.as_basic() if isinstance(variable, Conditional) and variable.as_basic is not None else variable
 
 
 def expand(name: str, value: object) -> Mapping[str, Variable]:

@@ -61,7 +61,7 @@ def fosm(g: Any, inputs: Inputs, *, progressbar: bool = True) -> xr.Dataset:
         >>> round(float(br.fosm(lambda R, S: R - S, inputs)["beta"]), 3)
         3.0
     """
-    analysis = Analysis(g, inputs)
+    analysis = Analysis(g, inputs, marginals=True)
     result = ResultBuilder(analysis, "fosm", {})
     if analysis.is_system:
         return solve_system(analysis, result, _component, progressbar=progressbar, joint=False)

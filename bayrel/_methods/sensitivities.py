@@ -65,7 +65,7 @@ def sensitivities(
         >>> br.sensitivities(lambda R, S: R - S, inputs)["dbeta_dmean"].values.round(3).tolist()
         [0.2, -0.2]
     """
-    analysis = Analysis(g, inputs)
+    analysis = Analysis(g, inputs, marginals=True)
     if analysis.is_system:
         raise ModelError("Sensitivities belong to one limit state. Give a component, or sweep the system with br.form.")
     result = ResultBuilder(analysis, "sensitivities", {"search": search})

@@ -160,3 +160,20 @@ def test_a_long_gaussian_process_is_worked_in_blocks():
     gain = np.linalg.solve(kernel(X, X) + 0.04 * np.eye(12), kernel(X, new)).T
     factor = np.linalg.cholesky(kernel(new, new) - gain @ kernel(X, new))
     np.testing.assert_allclose(x["f"].isel(draw=-1), gain @ np.sin(X) + factor.sum(axis=1), atol=1e-3)
+
+
+def test_a_long_vector_still_has_its_marginals_where_they_are_needed():
+    with pm.Model() as model:
+        pm.MvNormal("f", np.zeros(40), pm.LogNormal("s") ** 2 * np.eye(40))
+        pm.Normal("load")
+    s = np.linspace(0.8, 1.2, 1300)
+    draws = xr.Dataset({"s": ("draw", s)})
+    inputs = br.from_pymc(model, draws, var_names=["f", "load"])
+
+    def g(f, load):
+        return 4 - f[0] - load
+
+    np.testing.assert_allclose(br.fosm(g, inputs)["beta"], 4 / np.hypot(s, 1), rtol=1e-6)
+    assert inputs.predictive().sample(4000, random_seed=0)["f"].std() == pytest.approx(np.sqrt(np.mean(s**2)), rel=0.01)
+    linked = br.from_pymc(model, draws, var_names=["f", "load"], correlation={("f[0]", "load"): 0.5})
+    np.testing.assert_allclose(br.fosm(g, linked)["beta"], 4 / np.sqrt(s**2 + s + 1), rtol=1e-6)

@@ -181,3 +181,12 @@ def test_a_write_protected_cache_of_format_1_answers_and_is_left_alone(study):
     with pytest.raises(br.ModelError, match="write-protected"):
         beta(lambda a: 2 - a)
     assert Path("c.sqlite").read_bytes() == before
+
+
+def test_calls_of_format_1_are_found_for_a_g_that_imports_a_ready_limit_state(project):
+    stored = STORED / f"ready-python-3.{sys.version_info.minor}.sqlite"
+    if not stored.exists():
+        pytest.skip("no cache was stored with this version of Python")
+    shutil.copy(stored, "c.sqlite")
+    assert beta(project(ready=(STORED / "ready.txt").read_text()).g) == 3
+    assert not Path("calls").exists()
