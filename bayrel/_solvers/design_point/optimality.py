@@ -65,9 +65,13 @@ def validate(problem: Problem, points: DesignPoints, origin_sign: FloatArray) ->
         return Validated(points, DesignPoints.empty(problem.dimension))
 
     part = problem.take(smooth.member)
-    further, before, beyond = part.value(smooth.u[:, None] + STEP * smooth.alpha[:, None] * [[-2.0], [-1.0], [1.0]])
+    before, beyond = part.value(smooth.u[:, None] + STEP * smooth.alpha[:, None] * [[-1.0], [1.0]])
     # At the edge of its domain 1 + √x is so steep that a search stops there, although G is nowhere near 0.
-    ends_above_zero = np.isnan(beyond) & (before > _MOST_STEPS_TO_ZERO * (further - before))
+    ends_above_zero = np.isnan(beyond)
+    edge = np.flatnonzero(ends_above_zero)
+    if len(edge):
+        (further,) = part.take(edge).value((smooth.u - 2 * STEP * smooth.alpha)[:, None, edge])
+        ends_above_zero[edge] = before[edge] > _MOST_STEPS_TO_ZERO * (further - before[edge])
     keeps_its_sign = (before <= 0) | (beyond > 0) | ends_above_zero
     curvatures, axes = _curvatures_and_axes(part, smooth)
     smooth.kind[np.any(np.abs(curvatures) * STEP > KINK, axis=1)] = SurfaceKind.CORNER
