@@ -19,7 +19,8 @@ ROOT = manual.ROOT
 EXPECTED = {
     "footing": "times too low", "footing_design": "Ten more tests", "site_report": "footing.html", "wall": "bearing",
     "back_analysis": "after 4 readings", "slope": "field of 60 terms", "pile": "survived",
-    "external_program": "Surrogate", "fatigue_crack": "nothing found", "remaining_life": "years remain",
+    "external_program": "Surrogate", "fatigue_crack": "nothing found",
+    "embankment": "embankment.html", "remaining_life": "years remain",
 }  # fmt: skip
 
 
