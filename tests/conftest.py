@@ -3,6 +3,8 @@ import os
 # Tests run in parallel processes, so threads in each would only compete.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# PyMC 5 compiles each model to C. For models as small as ours, optimising takes longer than it saves.
+os.environ.setdefault("PYTENSOR_FLAGS", "cmodule__remove_gxx_opt=True,gcc__cxxflags=-g0")
 
 from hypothesis import HealthCheck, settings
 
