@@ -137,6 +137,8 @@ def test_sources_of_uncertainty():
         br.uncertainty_sources(result, draws.isel(draw=slice(5)))
 
 
+# ArviZ divides by the variance, which is 0 for a status or an unused input.
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_arviz_works_on_results():
     mu, inputs = known_scatter(400, width=over("width", [1.0, 1.1]), spare=STANDARD)
     idata, result = container(posterior=mu.to_dataset(name="mu")), br.sorm(lambda R, S, width: width * R - S, inputs)

@@ -139,7 +139,7 @@ def form_comparison(case: GoverningCase) -> str:
         return ""
     weights = sample.weights_over(both)[0, both]
     log_own, log_first = (special.logsumexp(special.log_ndtr(-each[both]), b=weights) for each in (own, first))
-    lead = "As a plain mean over the draws, FORM" if len(own) > 1 else "FORM"
+    lead = "With pf averaged over the draws alone, without the posterior's tail, FORM" if len(own) > 1 else "FORM"
     return (
         f"{lead} gives β = {-special.ndtri_exp(log_first):.2f} where this method gives "
         f"{-special.ndtri_exp(log_own):.2f}. FORM's pf is {np.exp(log_first - log_own):.2f} times as large."

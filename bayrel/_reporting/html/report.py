@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayrel._analysis.result import FUNCTIONS, printable
+from bayrel._dims import DRAW_DIMS
 from bayrel._errors import check_target, warn
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.labels import Labels
@@ -34,6 +35,13 @@ _SAMPLING_METHODS = {
     "line_sampling",
     "subset_simulation",
 }
+_METHODS = {
+    "reliability": "Sampling about the design points or the data, with subset simulation where that does not serve.",
+    "lifetime": "Importance sampling of the lasting variables, with line sampling of each year's loads.",
+    "form": "The first-order reliability method.",
+    "sorm": "The second-order reliability method.",
+    "average": "The weighted mean of the models' probabilities of failure.",
+}
 _UNVERIFIED = (
     "The result does not record its inputs, so those shown cannot be verified. "
     "Run the analysis again and report its result, or leave out inputs=."
@@ -50,6 +58,7 @@ def report(
     idata: Any = None,
     ci_prob: float = 0.95,
     measure: str | None = None,
+    notes: str = "",
 ) -> Path:
     """Write the calculation as one page that a checker can follow. It needs no network, and prints on A4.
 
@@ -66,6 +75,7 @@ def report(
         idata: Adds the sampler's diagnostics.
         ci_prob: The probability of the credible intervals.
         measure: For a result of `lifetime`, the one that the target is for. By default it is `"cumulative"`.
+        notes: Plain text for the checker, such as the reference period, and the sources of the target and the priors.
 
     Returns:
         The path.
@@ -100,6 +110,7 @@ def report(
     functions = json.loads(whole.attrs.get(FUNCTIONS, "[]"))
     page = _template().render(
         title=title,
+        notes=[each for each in str(notes).split("\n\n") if each.strip()],
         warnings=list(
             dict.fromkeys([*_earlier_warnings(result, idata, group), *fields["tables"].component_warnings, *warnings])
         ),
@@ -168,6 +179,7 @@ def _basis(
     }
     if joint is None:
         return fields
+    fields["inputs_vary"] = bool(set(joint.batch.dims).difference(DRAW_DIMS))
     mixed = MixedInputs(case.transform(joint))
     fields |= {
         "definitions": basis.definitions(joint, text, labels),
@@ -207,6 +219,7 @@ def _method_fields(result: xr.Dataset) -> dict[str, object]:
     return {
         "method": method,
         "approximate": not {*options.get("methods", {method: method}).values()} <= _SAMPLING_METHODS,
+        "method_words": _METHODS.get(method, ""),
         "seed": seed,
         "options": options,
         "statuses": [(status_words(code), count) for code, count in enumerate(counts) if count],

@@ -37,7 +37,7 @@ def recovers(model, sampling=None, **truth):
 
 def beta_of(g, model, idata, **options):
     with quietly():
-        return br.form(g, br.from_pymc(model, idata, **options))["beta"]
+        return br.form(g, br.from_pymc(model, idata, **options), refine_tail=False)["beta"]
 
 
 @pytest.fixture

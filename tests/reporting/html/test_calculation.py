@@ -45,7 +45,13 @@ def written(study, tmp_path_factory):
     br.save(result, folder / "result.nc")
     idata = container(posterior=normal_tests(12).draws(count=400))
     return br.report(
-        br.load(folder / "result.nc"), folder / "r.html", title=MARKUP, target=3.3, inputs=inputs, idata=idata
+        br.load(folder / "result.nc"),
+        folder / "r.html",
+        title=MARKUP,
+        notes=f"For 50 years.\n\n{MARKUP}",
+        target=3.3,
+        inputs=inputs,
+        idata=idata,
     )
 
 
@@ -66,6 +72,7 @@ def test_the_limit_state_can_be_run_from_the_page(written):
     exec(f"{source}\n{values}", scope)
     assert scope["tie"](100, 60) == 37.5
     assert "The tie yields." in Page(written).text
+    assert f"For 50 years.\n{MARKUP}" in Page(written).text
 
 
 def test_the_data_and_the_model(written):
