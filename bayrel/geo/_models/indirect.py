@@ -96,6 +96,9 @@ def indirect_model(
         name: As in `property_model`.
         priors: As in `property_model`.
 
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
     Examples:
         >>> cone = {"depth": [3.0, 3.5, 4.0, 4.5], "qc": [0.55, 0.62, 0.58, 0.70]}
         >>> estimates = br.geo.su_from_cone(cone, unit_weight=16)

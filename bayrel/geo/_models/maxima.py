@@ -48,6 +48,9 @@ def maxima_model(
         family: `"gumbel"` or `"gev"`.
         priors: As in `property_model`.
 
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
     Examples:
         >>> model = br.geo.maxima_model({"flow": [310, 455, 280, 520, 390]}, "flow", years=50)
         >>> [variable.name for variable in model.free_RVs]

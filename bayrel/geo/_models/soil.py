@@ -104,6 +104,9 @@ def strength_model(
         zero_below: A cohesion of 0 is taken to be somewhere below this. By default, half the least positive one.
         priors: As in `property_model`.
 
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
     Examples:
         >>> model = br.geo.strength_model({"c": [12, 0, 20, 8], "phi": [27, 31, 24, 29]})
         >>> [variable.name for variable in model.free_RVs]
@@ -182,6 +185,9 @@ def trend_model(
         family: As in `property_model`.
         priors: As in `property_model`.
 
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
     Examples:
         >>> model = br.geo.trend_model({"su": [30, 41, 44, 58], "depth": [2, 4, 6, 8]}, "su")
         >>> [variable.name for variable in model.free_RVs]
@@ -221,6 +227,9 @@ def pooled_model(
         name: As in `property_model`.
         family: As in `property_model`.
         priors: As in `property_model`.
+
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
 
     Examples:
         >>> tests = {"su": [42, 55, 70, 81], "site": ["north", "north", "south", "south"]}
@@ -286,6 +295,9 @@ def model_factor_model(
         predicted_column: What the calculation gives for the same tests.
         name: The variable's name.
         priors: As in `property_model`, whose defaults these are too.
+
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
 
     Examples:
         >>> model = br.geo.model_factor_model({"measured": [900, 1320, 760], "predicted": [850, 1100, 800]})

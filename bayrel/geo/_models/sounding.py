@@ -48,6 +48,9 @@ def sounding_model(
         nu: For the Matérn kernel: 1.5 or 2.5.
         priors: As in `property_model`.
 
+    Returns:
+        The model of the enclosing `with pm.Model():`, or else a new one.
+
     Examples:
         >>> cone = {"qc": [2.1, 2.3, 2.2, 1.8, 1.9], "depth": [3.0, 3.1, 3.2, 3.3, 3.4]}
         >>> [variable.name for variable in br.geo.sounding_model(cone, "qc").free_RVs]
