@@ -118,11 +118,12 @@ class Properties:
         return flat, shape
 
     def soils(self, flat: Mapping[str, FloatArray]) -> Soils:
-        """From `flattened`. NaN is taken as 0 here, so the caller must mask those samples."""
+        """From `flattened`. NaN is taken as the lower limit here, so the caller must mask those samples."""
 
         def columns(names: list[str], counts: list[int] | None = None) -> FloatArray:
-            held = [np.clip(np.nan_to_num(flat[name]), *_HELD_WITHIN[self.kinds[name]]) for name in names]
-            if counts:
+            limits = [_HELD_WITHIN[self.kinds[name]] for name in names]
+            held = [np.fmin(np.fmax(flat[name], low), high) for name, (low, high) in zip(names, limits, strict=True)]
+            if counts and self.varying:
                 held = [np.broadcast_to(each, (len(each), count)) for each, count in zip(held, counts, strict=True)]
             return np.concatenate(held, axis=1)
 

@@ -53,6 +53,8 @@ class CircleSet:
             self._cohesion[index] = (by_cohesion @ (slices.length / m).ravel()).reshape(-1, count)
             for load, weight in enumerate(slices.weight):
                 self._friction[index, :, load] = (by_friction @ (weight / m).ravel()).reshape(-1, count)
+        # Shaped (zone, load). No layer bears on those above it, so most of the table of a field is 0.
+        self._bears = self._friction[0].any(axis=-1)
 
     def least_factor(self, soils: Soils) -> tuple[FloatArray, IndexArray]:
         """The least F for each set of properties, and the circle that has it."""
@@ -83,7 +85,8 @@ class CircleSet:
         if len(zone):
             values = shares[:, :, None] * soils.loads[:, None, :].astype(np.float32)
             values[:, :, : soils.ru.shape[1]] *= 1 - np.minimum(soils.ru[:, self._layer_of_friction[zone], None], 1)
-            resisting += values.reshape(len(soils), -1) @ self._friction[angle, zone].reshape(values[0].size, -1)
+            entry, load = np.nonzero(self._bears[zone])
+            resisting += values[:, entry, load] @ self._friction[angle[entry], zone[entry], load]
         np.maximum(resisting, 1e-20, out=resisting)
         return np.divide(soils.loads.astype(np.float32) @ self._driving, resisting, out=resisting)
 

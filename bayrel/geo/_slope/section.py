@@ -10,7 +10,9 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 
+from bayrel._distributions.base import as_distribution
 from bayrel._errors import ModelError, check_positive
 from bayrel._types import FloatArray, IndexArray
 from bayrel.geo._slope.lines import Line
@@ -208,10 +210,9 @@ def _points(title: str, given: Any) -> Points:
 
 
 def _level_or_points(title: str, given: Any, ends: tuple[float, float]) -> Points:
-    if hasattr(given, "dims") or hasattr(given, "ppf"):
-        if np.ndim(given) != 2:
-            raise ModelError(f"{title} must be one level or line. To vary it, make a Slope for each value.")
-    elif isinstance(given, Real):
+    if as_distribution(given) is not None or (isinstance(given, xr.DataArray) and given.ndim != 2):
+        raise ModelError(f"{title} must be one level or line. To vary it, make a Slope for each value.")
+    if isinstance(given, Real):
         if not np.isfinite(float(given)):
             raise ModelError(f"{title} is {given}. Give a finite level, or a line of points.")
         return tuple((x, float(given)) for x in ends)
