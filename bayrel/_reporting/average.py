@@ -15,11 +15,11 @@ from bayrel._dims import DRAW_DIMS, Dims
 from bayrel._errors import ModelError
 from bayrel._inputs.labels import Labels
 from bayrel._reporting.arguments import named_results
-from bayrel._reporting.model_parts import CHAIN, MODEL, OWN_WEIGHT, REASONS, parts_of
+from bayrel._reporting.model_parts import CHAIN, MODEL, OWN_DIGEST, OWN_WEIGHT, REASONS, parts_of
 from bayrel._tail.stored import joined_causes, read_reason
 
 # These are kept even if only some of the results have them.
-_OPTIONAL = ("pf_cv", "pf_upper", "tail_log_pf", "tail_cv", "tail_checksum", "tail_beta")
+_OPTIONAL = ("pf_cv", "pf_upper", "tail_log_pf", "tail_cv", "tail_checksum", "tail_beta", OWN_DIGEST)
 # Results may differ along these, and are padded with NaN.
 _PADDED_DIMS = {"input", "component"}
 
@@ -63,11 +63,16 @@ def average(results: Mapping[Any, Any], weights: Any = None) -> xr.Dataset:
 
     notes = [f"{name}: {line}" for name, each in named.items() for line in each.attrs.get("warnings", "").splitlines()]
     methods = {name: each.attrs.get("method") for name, each in named.items()}
-    reasons = {
-        f"{name}: {inner}" if inner else name: read_reason(part)
+    parts = {
+        f"{name}: {inner}" if inner else name: part
         for name, result in named.items()
         for inner, part in (parts_of(result) or {"": result}).items()
     }
+    reasons = {name: read_reason(part) for name, part in parts.items()}
+    if OWN_DIGEST in joined:
+        joined[OWN_DIGEST].attrs = {
+            "models": json.dumps({name: each[DIGEST].attrs for name, each in parts.items() if DIGEST in each})
+        }
     joined.attrs = provenance("average", {"weights": shares, "methods": methods}, notes)
     functions = [
         text | {"title": f"{name}: {text['title']}", "rebuild": None}
@@ -122,6 +127,8 @@ def _flattened(name: str, result: xr.Dataset, share: float, cases: Dims) -> xr.D
     log_weight = result.get("log_weight", xr.DataArray(0.0))
     arrays = {key: result[key] for key in kept} | {"log_weight": log_weight}
     arrays.setdefault(OWN_WEIGHT, log_weight)
+    if DIGEST in result:
+        arrays[OWN_DIGEST] = result[DIGEST]
 
     variables = {}
     for key, array in arrays.items():

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from bayrel._analysis.inputs_digest import DIGEST
 from bayrel._tail.stored import with_causes_and_reason
 
 # The coordinates of each draw's model and chain, its `log_weight` within its model, and the attribute that says, by
@@ -13,6 +14,8 @@ MODEL = "model"
 CHAIN = "model_chain"
 OWN_WEIGHT = "model_log_weight"
 REASONS = "model_tails"
+# Each draw's `inputs_digest`, whose attribute holds those of each model's own.
+OWN_DIGEST = "model_inputs_digest"
 
 
 def parts_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -32,5 +35,8 @@ def parts_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         if np.all(counts == counts[0]):
             by_chain = np.argsort(chains, kind="stable").reshape(len(counts), -1)
             own = own.isel(draw=xr.DataArray(by_chain, dims=("chain", "draw")))
+        digest_attrs = json.loads(own[OWN_DIGEST].attrs["models"]).get(name) if OWN_DIGEST in own else None
+        if digest_attrs:
+            own[DIGEST] = own[OWN_DIGEST].drop_attrs().assign_attrs(digest_attrs)
         parts[name] = with_causes_and_reason(own, reasons.get(name))
     return parts

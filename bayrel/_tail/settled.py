@@ -5,10 +5,9 @@ from scipy import special
 
 from bayrel._inputs.transform import Transform
 from bayrel._posterior.weighted_draws import WeightedDraws
+from bayrel._solvers.tail.sample import wanted_cv
 from bayrel._types import FloatArray, Mask
 
-# Chosen: the relative error that the refined estimate has too.
-_SETTLED_ERROR = 0.03
 # Stretches of the chains, whose means are taken as independent.
 _GROUPS = 40
 # Cited: a tail index above a half means no variance, so that the error cannot be trusted.
@@ -28,7 +27,7 @@ def draws_settle(draws: WeightedDraws, transform: Transform) -> bool:
     terms[np.isnan(terms)] = 0.0
     pf = terms.sum(axis=1)
     seen = pf > 0
-    if np.any(seen & (_relative_error(terms / pf[:, None] - weights) > _SETTLED_ERROR)):
+    if np.any(seen & (_relative_error(terms / pf[:, None] - weights) > wanted_cv(len(pf)))):
         return False
     rare = pf < _SEEN_FAILURES / draws.draws.size
     if np.any(seen & rare & _has_heavy_tail(terms)):

@@ -40,8 +40,12 @@ from bayrel._types import Seed
 
 # Tuned: this many service lives share a search for design points.
 _LIVES_A_BLOCK = 2048
-# Chosen: a draw's annual pf may be up to this many times as rough as the cumulative, as the draws' errors average out.
+# Chosen: the draws' errors average out. So a draw's pf in an early year, and its annual pf, may be up to this many
+# times as rough as its pf over the whole life.
+_ROUGHER_EARLY = 3
 _ROUGHER_ANNUAL = 8
+# Chosen: a cv near 1 says only that one sample dominates.
+_ROUGHEST = 0.7
 # Chosen: the members that are checked, the precision of the check, and the difference that it takes for a clear one.
 _CHECKED_LIVES = 3
 _CHECK_RULE = StoppingRule(target_cv=0.04, max_calls=200_000)
@@ -83,7 +87,8 @@ def lifetime(
         renewed: The basic variables that are drawn afresh each year. All others are drawn once.
         time: The name by which g takes the year, from 1 to `years`. By default it is `"t"`.
         survived_years: The structure is known to have stood through this year.
-        target_cv: The coefficient of variation of each draw's cumulative pf, in every year.
+        target_cv: The coefficient of variation of the cumulative pf. Over draws it holds for each draw's last year,
+            and earlier years may be three times as rough.
         max_calls: The most calls of g for each draw and year.
         survived: A limit state of the lasting variables that is known to have been positive, as under a proof load.
         log_likelihood: Of measurements or inspections, as a function of the lasting variables.
@@ -185,7 +190,8 @@ def _solve(
             f"g takes none of the renewed variables, {', '.join(life.renewed)}. Check their names."
         )
     draws = np.prod([batch.sizes.get(dim, 1) for dim in DRAW_DIMS])
-    goal = Goal(options.rule, options.rule.target_cv * min(np.sqrt(draws), _ROUGHER_ANNUAL), life.survived_years)
+    early_cv, annual_cv = options.rule.target_cv * np.minimum(np.sqrt(draws), [_ROUGHER_EARLY, _ROUGHER_ANNUAL])
+    goal = Goal(options.rule, min(early_cv, _ROUGHEST), annual_cv, life.survived_years)
     updating = Updating(analysis, options, FailedSamples(analysis.transform))
 
     def disagreement(lives: YearlyLimitState, found: Lifetime, years: list[int]) -> float:

@@ -111,7 +111,9 @@ class Planner:
         # The renewed part counts by its direction alone, as the lines reach any distance.
         u = alpha * beta
         u[lives.roles.renewed] = alpha[lives.roles.renewed]
-        return [first + each for each in representative_years(u, beta, [0, last - first])]
+        # These design points ignore any likelihood, so they cannot tell whether the middle years are covered.
+        middle = [(last - first) // 2] if lives.data.log_likelihoods else []
+        return [first + each for each in representative_years(u, beta, [0, last - first, *middle])]
 
     def _failure_points(self, lives: YearlyLimitState, years: list[int]) -> AllPoints:
         return self._points_of(self.analysis.problem.limit_state, lives.positions(years))

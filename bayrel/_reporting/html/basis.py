@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayrel._dims import Dims
 from bayrel._inputs import display
-from bayrel._inputs.calibration import ModelText
+from bayrel._inputs.calibration import Calibration, ModelText
 from bayrel._inputs.fitted import Fitted
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.labels import Labels
@@ -68,6 +68,8 @@ def definitions(joint: JointModel, text: ModelText | None, labels: Labels) -> Ta
             and name not in joint.provenance.assigned
         ):
             words = f"{text.distributions[name]}, a new value by the model below"
+            if words.startswith("Censored("):
+                words = "a new value by the model below, without the censoring of the tests"
         rows.append(
             (
                 row.name,
@@ -116,12 +118,18 @@ def physical(joint: JointModel, text: ModelText | None, mixed: MixedInputs, labe
     return Table.of("Name", rows, words=["Units"])
 
 
-def data(text: ModelText, labels: Labels) -> Table:
+def data(text: ModelText, calibration: Calibration, labels: Labels) -> Table:
     rows = []
     for kind, arrays in {"observed": text.observed, "given": text.data}.items():
         for name, values in arrays.items():
             count = " × ".join(map(str, np.shape(values))) or "1"
-            rows.append((name, {"Units": labels[name].units, "Count": f"{count} {kind}", "Values": listed(values)}))
+            shown = listed(values)
+            tests = calibration.tests(name) if text.distributions.get(name, "").startswith("Censored(") else None
+            if tests is not None and tests.is_bound.any():
+                shown += (
+                    f". Only bounds, and censored as the model says: tests {listed(1 + np.flatnonzero(tests.is_bound))}"
+                )
+            rows.append((name, {"Units": labels[name].units, "Count": f"{count} {kind}", "Values": shown}))
     return Table.of("Name", rows, words=["Units", "Count", "Values"])
 
 

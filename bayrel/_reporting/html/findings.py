@@ -114,15 +114,14 @@ def design_values(case: GoverningCase, labels: Labels) -> Table | None:
     points, importance, alpha = (case.by_input(name) for name in ("design_point", "importance", "alpha"))
     rows = []
     for name, values in points.items():
-        share = case.median(importance[name]) if name in importance else np.nan
+        share = case.median(importance[name], case.pf_shares) if name in importance else np.nan
         if share != 0 and np.isfinite(values).any():
             cells = {"Units": labels[name].units, "Design value": number(case.median(values, case.pf_shares))}
-            if len(values) > 1:
-                cells["In the median draw"] = number(case.median(values))
-            cells |= {
-                "α": number(case.median(alpha[name]), "+z.2f") if name in alpha else "",
-                "Importance": number(share, ".1%"),
-            }
+            cells["α"] = number(case.median(alpha[name], case.pf_shares), "+z.2f") if name in alpha else ""
+            cells["Importance"] = number(share, ".1%")
+            if len(values) > 1 and name in importance:
+                cells["Typical draw: value"] = number(case.median(values))
+                cells["importance"] = number(case.median(importance[name]), ".1%")
             rows.append((share, name, cells))
     rows.sort(key=lambda row: -np.nan_to_num(row[0]))
     return Table.of("Input", [row[1:] for row in rows], words=["Units"]) if rows else None

@@ -12,15 +12,17 @@ import xarray as xr
 from bayrel._analysis.result import FUNCTIONS, printable
 from bayrel._dims import DRAW_DIMS
 from bayrel._errors import check_target, warn
-from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._inputs.inputs import joint_of
 from bayrel._inputs.labels import Labels
 from bayrel._posterior.arviz_compat import groups_of
 from bayrel._posterior.draws import as_draws, draw_dims, quality_warnings
-from bayrel._reporting.arguments import as_analysed, as_result, verify_source
+from bayrel._reporting.arguments import as_result
 from bayrel._reporting.files import write_whole
 from bayrel._reporting.html import basis, figures, findings
 from bayrel._reporting.html.case import GoverningCase
+from bayrel._reporting.html.sources import Source, group_of_draws, sources_of
 from bayrel._reporting.html.verdicts import lifetime_verdicts, verdicts
+from bayrel._reporting.model_parts import parts_of
 from bayrel._reporting.parameters import parameter_groups, unrelated_warnings
 from bayrel._reporting.physical_inputs import MixedInputs
 from bayrel._reporting.plots.diagnostics import status_words
@@ -54,7 +56,7 @@ def report(
     *,
     title: str = "Reliability report",
     target: float | None = None,
-    inputs: Inputs | None = None,
+    inputs: Any = None,
     idata: Any = None,
     ci_prob: float = 0.95,
     measure: str | None = None,
@@ -72,7 +74,7 @@ def report(
         target: The β that the predictive index is judged against.
         inputs: Adds the inputs and, if they came from PyMC, the data and the model. Others than those that the result
             came from are refused.
-        idata: Adds the sampler's diagnostics.
+        idata: Adds the sampler's diagnostics. For a result of `average`, this and `inputs` are dictionaries by model.
         ci_prob: The probability of the credible intervals.
         measure: For a result of `lifetime`, the one that the target is for. By default it is `"cumulative"`.
         notes: Plain text for the checker, such as the reference period, and the sources of the target and the priors.
@@ -90,15 +92,21 @@ def report(
         True
     """
     whole = as_result(result)
-    labels = Labels(Labels.of(whole) | (joint_of(inputs).provenance.labels if isinstance(inputs, Inputs) else {}))
-    inputs = None if inputs is None else as_analysed(whole, inputs)
-    verified = inputs is None or verify_source(whole, inputs)
+    sources = sources_of(whole, inputs, idata)
+    labels = Labels(Labels.of(whole))
+    for each in sources:
+        labels |= each.labels
+    verified = all(each.verified for each in sources)
+    if parts_of(whole):  # no one set of draws lies behind an average
+        inputs = idata = None
+    else:
+        inputs = sources[0].inputs
     check_target(target)
     is_lifetime = measure is not None or ("measure" in whole.coords and "year" in whole.dims)
     result, measure = of_measure(whole, measure) if is_lifetime else (whole, None)
     result = labels.attached_to(result)
     predictive = predictive_values(result)
-    group = _group_of_draws(idata)
+    group = group_of_draws(idata)
 
     fields = _findings(whole, result, predictive, measure, target, ci_prob, verified)
     warnings = [*([] if verified else [_UNVERIFIED]), *predictive.warnings()]
@@ -106,15 +114,16 @@ def report(
         parameters = parameter_groups(idata, predictive.sample, None, group, check=False)
         warnings += unrelated_warnings(predictive.sample, list(parameters.values()))
     case: GoverningCase = fields["case"]
-    fields |= _basis(case, inputs, idata, group, labels, ci_prob)
+    bases = [_basis(each, case, labels, ci_prob) for each in sources]
     functions = json.loads(whole.attrs.get(FUNCTIONS, "[]"))
     page = _template().render(
         title=title,
         notes=[each for each in str(notes).split("\n\n") if each.strip()],
         warnings=list(
-            dict.fromkeys([*_earlier_warnings(result, idata, group), *fields["tables"].component_warnings, *warnings])
+            dict.fromkeys([*_earlier_warnings(result, sources), *fields["tables"].component_warnings, *warnings])
         ),
         functions=functions,
+        bases=bases,
         design_values=findings.design_values(case, labels),
         form_comparison=findings.form_comparison(case),
         tail=findings.tail_section(case),
@@ -124,7 +133,6 @@ def report(
         percent=f"{100 * ci_prob:g}",
         **fields,
         **_method_fields(whole),
-        **_sampler_fields(idata, group),
     )
     write_whole(path, printable(page).encode())
     warn(warnings)
@@ -162,31 +170,38 @@ def _findings(
     }
 
 
-def _basis(
-    case: GoverningCase, inputs: Inputs | None, idata: Any, group: str, labels: Labels, ci_prob: float
-) -> dict[str, Any]:
-    """The template's variables on the inputs, the data and the model."""
-    joint = None if inputs is None else joint_of(inputs)
+def _basis(source: Source, governing: GoverningCase, labels: Labels, ci_prob: float) -> dict[str, Any]:
+    """The template's variables on the inputs, the data and the model. An average has these for each of its models."""
+    case = governing
+    if source.name:
+        case = GoverningCase(
+            parts_of(governing.result)[source.name], governing.predictive.models[source.name], governing.index
+        )
+    joint = None if source.inputs is None else joint_of(source.inputs)
     calibration = None if joint is None else joint.provenance.calibration
     text = None if calibration is None else calibration.text()
-    draws = calibration.draws if calibration is not None else xr.Dataset() if idata is None else as_draws(idata, group)
-    parameters = basis.parameters_of(draws, joint, text)
-    by_label = {each.label: each.draws.values.ravel() for each in parameters}
+    group = group_of_draws(source.idata)
+    draws = xr.Dataset() if source.idata is None else as_draws(source.idata, group)
+    parameters = basis.parameters_of(draws if calibration is None else calibration.draws, joint, text)
     fields: dict[str, Any] = {
+        "name": source.name,
         "parameters": basis.priors_and_posteriors(parameters, labels) if parameters else None,
         "prior_figures": figures.prior_figures(parameters, labels),
-        "at_failure": findings.parameters_at_failure(case, by_label),
+        "at_failure": findings.parameters_at_failure(
+            case, {each.label: each.draws.values.ravel() for each in parameters}
+        ),
+        **_sampler_fields(source.idata, group),
     }
     if joint is None:
         return fields
-    fields["inputs_vary"] = bool(set(joint.batch.dims).difference(DRAW_DIMS))
     mixed = MixedInputs(case.transform(joint))
+    fields["inputs_vary"] = bool(set(joint.batch.dims).difference(DRAW_DIMS))
     fields |= {
         "definitions": basis.definitions(joint, text, labels),
         "physical": basis.physical(joint, text, mixed, labels),
     }
-    if text is not None:
-        fields |= {"data": basis.data(text, labels), "model": basis.model_lines(text)}
+    if calibration is not None and text is not None:
+        fields |= {"data": basis.data(text, calibration, labels), "model": basis.model_lines(text)}
         fields["test_figures"] = figures.probability_papers(joint, mixed, case, labels, ci_prob)
     return fields
 
@@ -196,17 +211,14 @@ def _template() -> jinja2.Template:
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template("report.html")
 
 
-def _group_of_draws(idata: Any) -> str:
-    groups = groups_of(idata)
-    return "prior" if "prior" in groups and "posterior" not in groups else "posterior"
-
-
-def _earlier_warnings(result: xr.Dataset, idata: Any, group: str) -> list[str]:
+def _earlier_warnings(result: xr.Dataset, sources: list[Source]) -> list[str]:
     """Those of the analysis and of the sampler. The page lists them, and the call does not repeat them."""
     warnings = [line for line in result.attrs.get("warnings", "").splitlines() if line]
-    if idata is not None and group == "posterior":
-        posterior = as_draws(idata)
-        warnings += quality_warnings(idata, posterior, map(str, posterior.data_vars))
+    for each in sources:
+        if each.idata is not None and group_of_draws(each.idata) == "posterior":
+            posterior = as_draws(each.idata)
+            lines = quality_warnings(each.idata, posterior, map(str, posterior.data_vars))
+            warnings += [f"{each.name}: {line}" if each.name else line for line in lines]
     return warnings
 
 

@@ -109,9 +109,10 @@ class Plan:
 
 @dataclass(frozen=True)
 class Goal:
-    """`rule` is for the cumulative probability, and `annual_cv` for the annual. Both follow `survived_years`."""
+    """`rule` is for the last year's cumulative pf, `early_cv` for other years', and `annual_cv` for the annual."""
 
     rule: StoppingRule
+    early_cv: float
     annual_cv: float
     survived_years: int
 
@@ -290,7 +291,8 @@ def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime
 
     years_so_far = np.maximum(np.arange(1, len(failing) + 1) - goal.survived_years, 1)[:, None]
     year_matters = log_annual > np.maximum(log_cumulative + np.log(_NEGLIGIBLE_YEAR / years_so_far), _NEGLIGIBLE_LOG_PF)
-    imprecise = (cv[0] > goal.rule.target_cv) & (log_cumulative > _NEGLIGIBLE_LOG_PF)
+    allowed = np.append(np.full(len(failing) - 1, goal.early_cv), goal.rule.target_cv)[:, None]
+    imprecise = (cv[0] > allowed) & (log_cumulative > _NEGLIGIBLE_LOG_PF)
     imprecise |= (cv[1] > goal.annual_cv) & year_matters
     return Lifetime(
         log_pf=np.array([log_cumulative, log_annual, log_hazard]),

@@ -30,6 +30,7 @@ from bayrel._solvers.tail.sample import (
     log_total,
     normalised,
     resample,
+    wanted_cv,
 )
 from bayrel._types import FloatArray
 
@@ -38,7 +39,6 @@ _ADAPTING_POINTS = 500
 _MOST_ADAPTATIONS = 14
 _ROUND_POINTS = 2500
 _MOST_ROUNDS = 5
-_TARGET_CV = 0.03
 # The wide proposal is the posterior's fit stretched this many times.
 _STRETCH = 3.5
 # The shares of the tail's fit, the posterior's fit and the wide proposal: while adapting, and then.
@@ -73,7 +73,7 @@ def importance_sample(
         rounds.append(sampler.draw(proposal, _ROUND_POINTS))
         sample = TailSample.join(rounds)
         sample.group = np.arange(len(sample.group))
-        if len(rounds) == _MOST_ROUNDS or not np.any(sample.cv > _TARGET_CV):
+        if len(rounds) == _MOST_ROUNDS or not np.any(sample.cv > wanted_cv(len(log_pf))):
             return sample
 
 

@@ -122,3 +122,8 @@ def largest_increment(is_acceptable: Callable[[FloatArray], Mask], cases: int, m
         low = np.where(acceptable, middle, low)
         high = np.where(acceptable, high, np.maximum(middle, low + 1))
     return np.minimum(_INCREMENTS[low], most)
+
+
+def wanted_cv(cases: int) -> float:
+    """Chosen. Among very many cases, as the years of a service life, some are always rougher than the rest."""
+    return 0.03 if cases <= 60 else 0.06

@@ -151,6 +151,8 @@ def test_priors_censored_tests_and_a_hierarchy(tmp_path, figures):
     assert "other ~ Normal(mu=effect[array_1] - (mu - 1) / 2, sigma=1)" in page.text
     assert by_name(page, "Values", "Name")["array_1"]["Values"] == "0, 0, 1, 1, 1, 0"
     (paper,) = [ax for ax in figures if ax.get_xlabel() == "R"]
+    assert by_name(page, "Values", "Name")["R"]["Values"].endswith("tests 3, 4")
+    assert "without the censoring of the tests" in page.text
     assert line(paper, "bounds")[0].tolist() == [12, 12]
 
 
@@ -208,3 +210,16 @@ def test_a_result_without_inputs_says_what_is_missing(tmp_path):
     text = Page(br.report(br.form(margin, standard("R", "S")), tmp_path / "r.html")).text
     assert "return R - S" in text
     assert "Pass inputs=" in text
+
+
+def test_an_average_shows_each_model(tmp_path):
+    inputs = {n: normal_tests(n).inputs(count=200, S=br.Normal(mean=80, sd=3)) for n in (12, 32)}
+    both = br.average({n: br.form(margin, each, refine_tail=False) for n, each in inputs.items()})
+    with quietly():
+        page = Page(br.report(both, tmp_path / "r.html", target=1, inputs=inputs))
+    for words in ("is met", "Data and calibration, 32", "12 observed", "32 observed"):
+        assert words in page.text
+    with pytest.raises(br.ModelError, match="dictionary by model: 12, 32"):
+        br.report(both, tmp_path / "r.html", inputs=inputs[12])
+    with pytest.raises(br.ModelError, match="Give those that it came from"):
+        br.report(both, tmp_path / "r.html", inputs={12: inputs[32]})
