@@ -18,7 +18,7 @@ import bayrel as br
 ROOT = manual.ROOT
 EXPECTED = {
     "footing": "times too low", "footing_design": "Ten more tests", "site_report": "footing.html", "wall": "bearing",
-    "back_analysis": "after 4 readings", "slope": "field of 60 terms", "pile": "survived",
+    "back_analysis": "after 4 readings", "slope": "pf over all circles", "pile": "survived",
     "external_program": "Surrogate", "fatigue_crack": "nothing found",
     "embankment": "embankment.html", "remaining_life": "years remain",
 }  # fmt: skip

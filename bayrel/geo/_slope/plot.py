@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from bayrel._analysis.inputs_digest import DIGEST, digest_of
 from bayrel._errors import ModelError
 from bayrel._inputs.inputs import Inputs, joint_of
+from bayrel._reporting.arguments import verify_source
 from bayrel._reporting.html.case import GoverningCase
 from bayrel._reporting.plots import style
 from bayrel._reporting.predictive import predictive_values
@@ -43,24 +47,21 @@ def _at_design_points(
     stability: Stability, result: xr.Dataset, inputs: Inputs | None
 ) -> tuple[dict[str, FloatArray], str]:
     """The slope's inputs at the design points of some draws, the middle one being typical, and the case's title."""
-    if not isinstance(result, xr.Dataset) or "design_point" not in result:
-        raise ModelError("The result has no design point to draw. Give one of br.form or br.reliability.")
-    if not isinstance(inputs, Inputs):
-        raise ModelError(
-            "The result does not hold the constants and fields. Give its inputs too: plot(result, inputs)."
-        )
+    if not isinstance(result, xr.Dataset) or "design_point" not in result or DIGEST not in result:
+        raise ModelError("The result has no design point to draw. Give a whole one of br.form or br.reliability.")
+    if inputs is None:
+        raise ModelError("The result holds no constants or fields. Give its inputs too: plot(result, inputs).")
+    verify_source(result, inputs)
     joint = joint_of(inputs)
     properties = stability.properties
     names = [name for name in properties.kinds if name in properties.required or name in joint.available_names]
-    for name in names:
+    digested = json.loads(result[DIGEST].attrs["variables"])
+    for name in [*digested, *names]:
         joint = joint.with_variable("The slope's input", name)
+
     case = GoverningCase.of(result, predictive_values(result))
     by_label = case.by_input("design_point")
-    transform = case.transform(joint)
-    if set(transform.labels) != set(by_label) or transform.size != len(case.pf_shares):
-        raise ModelError("These inputs have other variables or draws than the result. Give those that it came from.")
-
-    points = np.array([by_label[label] for label in transform.labels])
+    points = np.array([by_label[label] for label in joint.transform.labels])
     solved = np.flatnonzero(np.isfinite(points).all(axis=0))
     if not len(solved):
         return {}, ""
@@ -68,7 +69,13 @@ def _at_design_points(
     order = solved[np.argsort(case.pf_shares[solved])]
     cumulative = np.cumsum(case.pf_shares[order])
     draws = order[np.searchsorted(cumulative, cumulative[-1] * (np.arange(_MOST_DRAWS) + 0.5) / _MOST_DRAWS)]
-    transform = transform.take(draws)
+
+    # The result may be a selection, so each draw finds its member of the inputs by their digest.
+    stored = case.result[DIGEST].broadcast_like(case.result["beta"]).transpose(*case.predictive.sample.draws.dims, ...)
+    digests = digest_of(joint.transform, digested)
+    transform = joint.transform.take(
+        np.array([np.abs(digests - each).argmin() for each in stored.values.ravel()[draws]])
+    )
     with np.errstate(all="ignore"):
         values = transform.arguments(names, transform.given(points[:, None, draws]), 1)
     return values, case.title if case.predictive.sample.cases.size > 1 else ""

@@ -32,6 +32,17 @@ def test_the_circle_is_that_of_the_design_point_in_the_worst_case():
     assert lines[label][:, 1].min() == pytest.approx(-5, abs=0.02)
 
 
+def test_a_selection_of_a_result_is_drawn_with_its_own_inputs():
+    # Without cohesion the fill slips along its face, and otherwise more deeply.
+    slope = Slope(**EMBANKMENT)
+    fill = {"fill_c": over("case", [0.0, 3.0]), "fill_phi": br.Normal(mean=over("draw", [31.0, 32.0, 33.0]), sd=2)}
+    inputs = br.Inputs(EMBANKMENT_SOILS | fill | {"clay_c": 200})
+    result = br.form(slope, inputs)
+    for case, is_shallow in enumerate([True, False]):
+        x, y = drawn(slope, result.isel(case=case, draw=[2, 0]), inputs)[1]["critical circle at the design point"].T
+        assert (np.max(np.clip(x / 2, 0, 6) - y) < 0.3) == is_shallow
+
+
 def test_the_field_is_that_of_the_design_point():
     slope = Slope(**CLAY_SLOPE, varying=["clay_c"], spacing=(5, 1))
     field = RandomField(br.LogNormal(mean=23, cv=0.3), slope.points["clay"], scale=(40, 4))
@@ -68,5 +79,5 @@ def test_a_result_without_its_inputs_is_refused():
     result = br.form(slope, inputs)
     with pytest.raises(br.ModelError, match="Give its inputs too"):
         slope.plot(result)
-    with pytest.raises(br.ModelError, match="other variables"):
-        slope.plot(result, inputs.assign(fill_c=br.LogNormal(mean=5, cv=0.2)))
+    with pytest.raises(br.ModelError, match="inputs"):
+        slope.plot(result, inputs.assign(fill_c=6))
