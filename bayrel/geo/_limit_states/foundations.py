@@ -80,6 +80,9 @@ def drained_bearing(
         water_depth: Of the water table below the ground, in m.
         gamma_saturated: The total unit weight below the water table. By default `gamma`.
 
+    Returns:
+        The margin in kN per metre of length, which is ≤ 0 at failure. Add `load` for the resistance.
+
     Examples:
         >>> footing = {"c": 10, "phi": 30, "gamma": 18, "width": 2, "load": 500, "embedment": 1}
         >>> round(br.geo.drained_bearing(**footing))
@@ -149,6 +152,9 @@ def undrained_bearing(
         eccentricity_along: Along the length.
         horizontal_load_along: Along the length, also in kN per metre of it.
 
+    Returns:
+        The margin in kN per metre of length, which is ≤ 0 at failure.
+
     Examples:
         >>> round(br.geo.undrained_bearing(su=50, width=2, load=300))
         214
@@ -181,6 +187,9 @@ def settlement(
         limit: The settlement that is allowed, in m.
         poisson: Poisson's ratio ν.
         influence: By default that of a rigid square. A rigid circle has π/4, with its diameter as the width.
+
+    Returns:
+        The margin in m, which is ≤ 0 at failure.
 
     Examples:
         >>> round(float(br.geo.settlement(modulus=20_000, pressure=100, width=2, limit=0.025)), 3)

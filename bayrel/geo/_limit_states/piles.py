@@ -42,6 +42,9 @@ def axial_pile(
         su_base: The strength at the base, which carries 9 times that. By default `su`.
         model_factor: It multiplies the resistance.
 
+    Returns:
+        The margin in kN, which is ≤ 0 at failure.
+
     Examples:
         >>> round(br.geo.axial_pile(su=60, diameter=0.5, length=10, load=300, su_base=100))
         348
@@ -81,6 +84,9 @@ def layered_pile(
         load: In kN.
         water_depth: Of the water table below the ground, in m. By default there is none.
         model_factor: It multiplies the resistance.
+
+    Returns:
+        The margin in kN, which is ≤ 0 at failure.
 
     Examples:
         >>> layers = [{"base": 6, "su": 40, "gamma": 18}, {"beta": 0.4, "nq": 40, "gamma": 20}]

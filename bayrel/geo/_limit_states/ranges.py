@@ -29,6 +29,7 @@ _RANGES = {
     "phi": _Range(0, 89, "an angle in degrees, from 0 to 89"),
     "gamma": _Range(1e-9, 60, "a positive unit weight in kN/m³, such as 19"),
     "ru": _Range(0, 1, _RATIO, beyond_any_tail=4),
+    "ru_or_suction": _Range(-1, 1, _RATIO, beyond_any_tail=4),
     "pressure": _Range(0, np.inf, "a pressure in kPa, 0 or more"),
     "model_factor": _Range(1e-9, 10, "a positive factor such as 1.1, not a percentage"),
     "gamma_saturated": _Range(WATER_UNIT_WEIGHT, 60, "the total unit weight in kN/m³, which is above the water's"),
@@ -38,7 +39,7 @@ _RANGES = {
     "nq": _Range(0, np.inf, "a factor, 0 or more"),
     "beta": _Range(0, 5, "a ratio such as 0.4, not a percentage", beyond_any_tail=19),
     "adhesion": _Range(0, 2, "a ratio such as 0.5, not a percentage", beyond_any_tail=19),
-    "saturation": _Range(0, 1.5, "a share from 0 to 1, not a percentage", beyond_any_tail=9),
+    "saturation": _Range(-1, 2, "a share from 0 to 1, not a percentage", beyond_any_tail=9),
     "poisson": _Range(-1, 0.5, "a ratio up to 0.5, not a percentage", beyond_any_tail=4),
 }
 

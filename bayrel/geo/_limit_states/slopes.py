@@ -34,6 +34,9 @@ def infinite_slope(
         angle: The slope's, in degrees.
         saturation: The share of that depth that water fills. It seeps parallel to the surface.
 
+    Returns:
+        F − 1, which is ≤ 0 at failure.
+
     Examples:
         >>> round(float(br.geo.infinite_slope(c=0, phi=35, gamma=19, thickness=2, angle=25)), 2)
         0.5
@@ -91,7 +94,7 @@ class CircularSlope:
         self.points = np.stack(circle.point_at(self._slices.inclination), axis=1)
 
     def __call__(self, c: FloatLike, gamma: FloatLike, phi: FloatLike = 0.0, ru: FloatLike = 0.0) -> FloatLike:
-        check_range("ru", "ru", ru)
+        check_range("ru", "ru_or_suction", ru)
         properties = {"c": c, "phi": phi, "gamma": gamma, "ru": ru}
         count = len(self._slices.width)
         for name in self._varying:

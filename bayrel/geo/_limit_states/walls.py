@@ -22,6 +22,9 @@ def gravity_wall() -> System:
     `embedment` (0), and `roughness` (1), the share of `phi_base` that the base mobilises. The thrust is Rankine's, on
     a smooth back, and there is no passive resistance. Bearing allows for the load's eccentricity and inclination.
 
+    Returns:
+        The system, to give to a method as g.
+
     Examples:
         >>> gamma = br.LogNormal(mean=18, cv=0.1)
         >>> inputs = br.Inputs({"height": 4, "width": 2, "phi": 30, "gamma": gamma, "phi_base": 35})

@@ -89,6 +89,7 @@ class Slope(LimitState):
         fields = (varying,) if isinstance(varying, str) else tuple(varying)
         self._properties = Properties(section, fields, _checked_spacing(spacing))
         stability_of(self._properties)  # a section in which no slip fits is refused now
+        self.__signature__ = _signature(self._properties)
         self._options = CallOptions(
             self, Signature.of(self), vectorized=True, gradient=self._gradient, review=self._review
         )
@@ -160,12 +161,6 @@ class Slope(LimitState):
         return draw_slope(stability_of(self._properties), result, inputs, ax)
 
     @property
-    def __signature__(self) -> inspect.Signature:
-        defaults = dict.fromkeys(self._properties.required, inspect.Parameter.empty) | self._properties.defaults
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        return inspect.Signature([inspect.Parameter(name, keyword, default=each) for name, each in defaults.items()])
-
-    @property
     def _arguments(self) -> dict[str, Any]:
         """Those from which it is rebuilt, in types that JSON has. Defaults are left out."""
         properties = self._properties
@@ -218,6 +213,13 @@ class Slope(LimitState):
         point_dims = [[f"{name}_point"] if name in fields else [] for name in labelled]
         factor = xr.apply_ufunc(on_arrays, *labelled.values(), input_core_dims=point_dims, keep_attrs=False)
         return factor.rename("factor_of_safety")
+
+
+def _signature(properties: Properties) -> inspect.Signature:
+    """That of a call, from which the methods learn the names of the inputs."""
+    defaults = dict.fromkeys(properties.required, inspect.Parameter.empty) | properties.defaults
+    by_name = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature([inspect.Parameter(name, by_name, default=each) for name, each in defaults.items()])
 
 
 def _checked_spacing(spacing: Any) -> tuple[float, float] | None:

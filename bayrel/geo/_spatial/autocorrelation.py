@@ -45,6 +45,9 @@ def correlation(
             `"separable"`, exp(−2|τ_x|/θ_x − 2|τ_y|/θ_y), which differs from the first only in a field's diagonals.
         nu: The Matérn kernel's smoothness.
 
+    Returns:
+        ρ, broadcast over `lag` and `scale`. It is a DataArray if either is.
+
     Examples:
         >>> br.geo.correlation([0, 1, 2], scale=2).round(3).tolist()
         [1.0, 0.368, 0.135]
@@ -64,6 +67,9 @@ def variance_reduction(
         scale: As in `correlation`, or a tuple like `size` where it differs by direction.
         kernel: As in `correlation`.
         nu: As in `correlation`.
+
+    Returns:
+        Γ², from 0 to 1. It is a DataArray if `size` or `scale` holds one.
 
     Examples:
         >>> round(float(br.geo.variance_reduction(10, scale=2)), 3)

@@ -33,6 +33,9 @@ def averaged(
         kernel: As in `correlation`.
         nu: As in `correlation`.
 
+    Returns:
+        The new inputs, with any dimensions of `size` and `scale` added to their batch.
+
     Examples:
         >>> at_a_point = br.Inputs({"su": br.Normal(mean=50, sd=10)})
         >>> along_a_pile = br.geo.averaged(at_a_point, "su", size=10, scale=2)
