@@ -20,7 +20,7 @@ from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.pairs.coupling import for_use_of
 from bayrel._inputs.variables import Basic, Conditional, Variable
 from bayrel._limit_states.evaluation.batch_check import CALLS_RESERVED
-from bayrel._limit_states.source_text import texts_of
+from bayrel._limit_states.source_text import FunctionRecord
 from bayrel._numerics.budgets import BLOCK_OF_MEMBERS, MEMBERS_A_BLOCK
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.memory import within_memory
@@ -63,7 +63,7 @@ class Analysis:
     Attributes:
         joint: The inputs, with all that the functions take.
         stated_joint: The same as the user has them, where a method has put others in their place.
-        texts: The source of the functions, for the record.
+        record: The source of the functions, for the result.
         batch: Its dimensions.
         transform: Of those variables alone that the functions use.
         limit_states: The functions, ready to call, by title. The limit state's is "g".
@@ -87,9 +87,7 @@ class Analysis:
             raise ModelError(f"inputs is {inputs!r:.60}. Give br.Inputs({{...}}) or br.from_pymc(...).{swapped}")
         bound, self.joint = bind_all({"g": g, **(also or {})}, joint_of(inputs))
 
-        self.texts = [
-            each for title, function in {"g": g, **(also or {})}.items() for each in texts_of(title, function)
-        ]
+        self.record = FunctionRecord({"g": g, **(also or {})})
         self.stated_joint = self.joint
         if marginals:
             self.joint = self.joint.with_own_marginals()
@@ -188,7 +186,11 @@ class Analysis:
     def __getstate__(self) -> dict[str, Any]:
         """A worker gets its members with each block, and does without all that grows with the batch."""
         nobody = self.problem.take(np.arange(0))
-        state = {name: value for name, value in vars(self).items() if name not in ("joint", "batch")}
+        state = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("joint", "stated_joint", "batch", "record")
+        }
         return state | {"problem": nobody, "transform": nobody.transform}
 
     @contextmanager

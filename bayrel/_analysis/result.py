@@ -148,7 +148,7 @@ class ResultBuilder:
                 warnings.append(f"The first message from g was: {next(iter(messages))}")
 
         attrs = provenance(self._method, self._options, [*warnings, *analysis.notes]) | self.attrs
-        attrs[FUNCTIONS] = json.dumps([vars(each) for each in analysis.texts])
+        attrs[FUNCTIONS] = json.dumps([vars(each) for each in analysis.record.texts()])
         variables = {**self._variables, **others, DIGEST: digest_variable(analysis.stated_joint)}
         dataset = xr.Dataset(variables, coords=analysis.batch.coords(self.coords), attrs=attrs)
         warn(warnings)

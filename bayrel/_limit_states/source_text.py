@@ -9,8 +9,8 @@ import inspect
 import linecache
 import sysconfig
 import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -43,6 +43,26 @@ class FunctionText:
     source: str = ""
     values: dict[str, str] = field(default_factory=dict)
     rebuild: dict[str, Any] | None = None
+
+
+class FunctionRecord:
+    """The functions of one analysis by title, read before it starts."""
+
+    def __init__(self, functions: Mapping[str, Any]):
+        self._functions = functions
+        self._before = self._read()
+
+    def _read(self) -> list[FunctionText]:
+        return [each for title, function in self._functions.items() for each in texts_of(title, function)]
+
+    def texts(self) -> list[FunctionText]:
+        """Without the values that have changed since, such as a count of the calls. They are no data of g."""
+        return [
+            replace(
+                before, values={name: value for name, value in before.values.items() if now.values.get(name) == value}
+            )
+            for before, now in zip(self._before, self._read(), strict=True)
+        ]
 
 
 def texts_of(title: str, g: Any) -> list[FunctionText]:

@@ -43,7 +43,7 @@ def service_life(result: Any, target: float, *, measure: str | None = None) -> x
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Gumbel(mean=4, sd=0.5)})
         >>> life = br.lifetime(lambda R, S, t: R - 0.02 * t - S, inputs, years=50, renewed=["S"], random_seed=1)
         >>> int(br.service_life(life, target=3.8)["last_year"])
-        23
+        15
     """
     check_number("target", target)
     result, measure = of_measure(as_result(result), measure)

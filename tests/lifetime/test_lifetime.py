@@ -302,3 +302,14 @@ def test_service_life_and_its_plot(tmp_path):
     assert special.ndtr(-br.summary(result).loc[(50, "cumulative"), "predictive_beta"]) == pytest.approx(
         0.02246, rel=0.03
     )
+
+
+def test_rough_estimates_are_unbiased():
+    """As in the posterior's tail. A few samples, nearly all near failure, must not be scaled to a sum of 1."""
+    result = life(
+        lambda a, s, same: 3 - a - s / 5 + 0 * same,
+        standard("a", "s", same=over("same", range(2000))),
+        3,
+        target_cv=0.9,
+    )
+    assert_allclose(result["pf"].mean("same"), sf(exact(lambda t: sf(5 * (3 - A)), years=3)), rtol=0.05)

@@ -51,7 +51,7 @@ class Observations:
         observations = replace(self, posterior=posterior)
         analysis = observations.analysis(g, inputs_of(fitted.joint))
         analysis.stated_joint = fitted.joint
-        analysis.texts = fitted.texts
+        analysis.record = fitted.record
         return observations, analysis
 
     @property

@@ -10,7 +10,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,13 @@ from bayrel._dims import DRAW_DIMS
 from bayrel._errors import ModelError, check_count, with_one_warning
 from bayrel._inputs.inputs import Inputs, joint_of
 from bayrel._inputs.variables import Constant
+from bayrel._methods.lifetime.check import disagreement_with_reliability
 from bayrel._methods.lifetime.planning import Planner
 from bayrel._methods.lifetime.result import SolvedLives, lifetime_result
 from bayrel._methods.lifetime.yearly_problem import YEAR, Roles, YearlyLimitState, renewable
-from bayrel._methods.reliability import solve_block
 from bayrel._methods.system import numbers_a_member
 from bayrel._posterior.from_draws import name_list
-from bayrel._solvers.lifetime.years import Goal, Lifetime, sample_years
-from bayrel._solvers.sampling.driver import StoppingRule
-from bayrel._solvers.status import Status
+from bayrel._solvers.lifetime.years import Goal, sample_years
 from bayrel._tail.refine import refined
 from bayrel._types import Seed
 
@@ -46,12 +45,6 @@ _ROUGHER_EARLY = 3
 _ROUGHER_ANNUAL = 8
 # Chosen: a cv near 1 says only that one sample dominates.
 _ROUGHEST = 0.7
-# Chosen: the members that are checked, the precision of the check, and the difference that it takes for a clear one.
-_CHECKED_LIVES = 3
-_CHECK_RULE = StoppingRule(target_cv=0.04, max_calls=200_000)
-_CHECK_MOST_BETA = 8
-_CLEAR = 4.5
-_NOTABLE = 0.1
 # In the posterior's tail the errors of thousands of points average out, so each may be this rough.
 _TAIL_CV = 0.4
 _TAIL_CALLS = 50_000
@@ -110,7 +103,7 @@ def lifetime(
         >>> inputs = br.Inputs({"R": br.Normal(mean=10, sd=1), "S": br.Gumbel(mean=4, sd=0.5)})
         >>> life = br.lifetime(lambda R, S, t: R - 0.02 * t - S, inputs, years=50, renewed=["S"], random_seed=1)
         >>> life["beta"].sel(measure="cumulative", year=[1, 50]).values.round(1).tolist()
-        [4.9, 3.3]
+        [4.5, 3.2]
     """
     options = SamplingOptions.of(target_cv, max_calls, nan, random_seed)
     life = _Life.of(inputs, years, renewed, time, survived_years)
@@ -194,23 +187,7 @@ def _solve(
     goal = Goal(options.rule, min(early_cv, _ROUGHEST), annual_cv, life.survived_years)
     updating = Updating(analysis, options, FailedSamples(analysis.transform))
 
-    def disagreement(lives: YearlyLimitState, found: Lifetime, years: list[int]) -> float:
-        """The largest clear difference in log pf between this and `br.reliability`, or 0."""
-        order = np.argsort(np.nan_to_num(found.log_instant[-1]))
-        chosen = order[np.unique(np.linspace(lives.size - 1, 0, _CHECKED_LIVES).astype(int))]
-        part = lives.block.take(lives.take(chosen).positions(years))
-        spare = min(_CHECK_RULE.max_calls, options.rule.max_calls - part.calls.max())
-        rule = replace(_CHECK_RULE, max_calls=part.calls.max() + spare)
-        own = replace(options, rule=rule)
-        checking = (
-            Updating(analysis, own, FailedSamples(analysis.transform)) if observations.have_a_likelihood else None
-        )
-        other = solve_block(analysis, own, checking, part).estimate
-        difference = other.log_pf - found.log_instant[years][:, chosen].T.ravel()
-        error = np.hypot(other.cv, found.instant_cv[years][:, chosen].T.ravel())
-        compared = (other.status == Status.OK) & (other.beta < _CHECK_MOST_BETA)
-        clear = compared & (np.abs(difference) > np.maximum(_CLEAR * error, _NOTABLE))
-        return float(np.max(np.abs(difference), where=clear, initial=0.0))
+    disagreement = partial(disagreement_with_reliability, analysis, options, observations.have_a_likelihood)
 
     def solve(block: BoundProblem) -> SolvedLives:
         data = updating.given_all(block)
@@ -221,10 +198,11 @@ def _solve(
         else:
             plan = planner.from_design_points()
         found = sample_years(lives, plan, goal, options.rng)
-        difference = disagreement(lives, found, planner.years)
+        difference = disagreement(lives, plan, found, planner.years)
         if difference:
-            found = sample_years(lives, planner.from_samples(assume_one_root=False), goal, options.rng)
-            difference = disagreement(lives, found, planner.years)
+            plan = planner.from_samples(assume_one_root=False)
+            found = sample_years(lives, plan, goal, options.rng)
+            difference = disagreement(lives, plan, found, planner.years)
         found.log_evidence = updating.log_evidence(block.take(lives.positions(0)), found.log_evidence)
         return SolvedLives(found, planner.design_point(), np.full(lives.size, difference))
 

@@ -74,6 +74,9 @@ class Plan:
     estimator: MakeEstimator
     width: float = 1.0
 
+    def take(self, members: IndexArray) -> Plan:
+        return replace(self, proposal=self.proposal.take(members), directions=self.directions[..., members])
+
     def start(
         self, problem: YearlyProblem, members: IndexArray, uniform: FloatArray, groups: int, rng: np.random.Generator
     ) -> tuple[YearEstimator, FloatArray]:
@@ -253,9 +256,13 @@ def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime
     samples = groups * points
     standing, failing, undefined, instant = (special.logsumexp(each, axis=0) for each in vars(sums).values())
     log_evidence = standing[0] - np.log(samples)
-    # Without data the weights sum to 1, but for noise. That knowledge is worth as much as still stands.
-    known = np.zeros(failing.shape) if has_data else np.exp(standing[1:] - standing[0])
-    log_at_risk = standing[:-1] - known * log_evidence
+    # Without data, what stands is 1 less what has failed. That is far better than its own sum, until much has failed.
+    lost = np.exp(failing) / samples if not has_data else np.ones(failing.shape)
+    lost_so_far = np.cumsum(lost, axis=0)
+    known = np.maximum(1 - 2 * lost_so_far, 0.0)
+    log_by_difference = np.log(known * np.maximum(1 - lost_so_far + lost, 0.0) * samples)
+    log_by_sum = np.log1p(-known) + standing[:-1]
+    log_at_risk = np.logaddexp(log_by_difference, log_by_sum)
     log_hazard = np.minimum(failing - log_at_risk, 0.0)
     # Each of the two keeps its digits while it is the smaller.
     log_stands = np.where(log_hazard < np.log(0.5), log1mexp(log_hazard), standing[1:] - standing[:-1])
@@ -278,7 +285,10 @@ def _summarise(sums: _Sums, points: int, has_data: bool, goal: Goal) -> Lifetime
         return np.sqrt(variance)
 
     of_standing = deviations(sums.standing, standing)
-    of_hazard = deviations(sums.failing, failing) - of_standing[:, :-1] + known * of_standing[:, :1]
+    of_failing = deviations(sums.failing, failing)
+    of_lost_before = np.cumsum(lost * of_failing, axis=1) - lost * of_failing
+    of_at_risk = np.exp(log_by_sum - log_at_risk) * of_standing[:, :-1] - known * of_lost_before
+    of_hazard = of_failing - of_at_risk
     of_hazard[:, past] = 0.0
     of_stands = np.where(
         log_hazard < np.log(0.5), -of_hazard * np.exp(log_hazard - log_stands), np.diff(of_standing, axis=1)

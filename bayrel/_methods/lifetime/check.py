@@ -1,0 +1,57 @@
+"""Whether a plan for service lives finds, in single years, the pf that `br.reliability` does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayrel._analysis.analysis import Analysis
+from bayrel._analysis.failed_samples import FailedSamples
+from bayrel._analysis.sampled import SamplingOptions
+from bayrel._analysis.updating.likelihood import Updating
+from bayrel._methods.lifetime.yearly_problem import YearlyLimitState
+from bayrel._methods.reliability import solve_block
+from bayrel._solvers.lifetime.years import Goal, Lifetime, Plan, sample_years
+from bayrel._solvers.sampling.driver import StoppingRule
+from bayrel._solvers.status import Status
+
+# Chosen: the members that are checked, the precision and the most calls of the check, and the highest β that it covers.
+_LIVES = 3
+_CV = 0.04
+_CALLS = 200_000
+_MOST_BETA = 8
+# Chosen: so few lives get a first round of about a thousand samples at this target, which then does.
+_ROUGH_CV = 0.3
+# Chosen: a clear difference is this many standard errors, and this much in log pf.
+_CLEAR = 4.5
+_NOTABLE = 0.1
+
+
+def disagreement_with_reliability(
+    analysis: Analysis,
+    options: SamplingOptions,
+    has_likelihood: bool,
+    lives: YearlyLimitState,
+    plan: Plan,
+    found: Lifetime,
+    years: list[int],
+) -> float:
+    """The largest clear difference in log pf, or 0. The lives that are checked span the range of pf."""
+    order = np.argsort(np.nan_to_num(found.log_instant[-1]))
+    chosen = order[np.unique(np.linspace(lives.size - 1, 0, _LIVES).astype(int))]
+    checked = lives.take(chosen)
+
+    def rule() -> StoppingRule:
+        return StoppingRule(_CV, min(checked.calls.max() + _CALLS, options.rule.max_calls))
+
+    own = found.take(chosen)
+    if lives.size > _LIVES:  # in a batch each has so few samples that chance would hide or feign a difference
+        goal = Goal(replace(rule(), target_cv=_ROUGH_CV), np.inf, np.inf, survived_years=0)
+        own = sample_years(checked, plan.take(chosen), goal, options.rng)
+    precise = replace(options, rule=rule())
+    updating = Updating(analysis, precise, FailedSamples(analysis.transform)) if has_likelihood else None
+    other = solve_block(analysis, precise, updating, lives.block.take(checked.positions(years))).estimate
+
+    difference = np.abs(other.log_pf - own.log_instant[years].T.ravel())
+    error = np.hypot(other.cv, own.instant_cv[years].T.ravel())
+    compared = (other.status == Status.OK) & (other.beta < _MOST_BETA)
+    return float(np.max(difference, where=compared & (difference > np.maximum(_CLEAR * error, _NOTABLE)), initial=0.0))
