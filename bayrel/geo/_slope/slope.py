@@ -42,7 +42,7 @@ class Slope(LimitState):
     Each layer takes the inputs `<layer>_c`, `<layer>_phi` and `<layer>_gamma`, the total unit weight. For undrained
     clay, c is su and φ is 0. Optional inputs are `<layer>_ru` (0), a pore-pressure ratio that adds to the water line's
     pressure, and `model_factor` (1), which multiplies the factor of safety. A value that a distribution's tail takes
-    below 0 counts as 0.
+    below 0 counts as 0. That corner can make the search over draws very slow, so give c a lognormal distribution.
 
     Args:
         surface: The ground, as points (x, level).
