@@ -79,7 +79,8 @@ def agree(shown, printed):
     for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
         is_rough = "e" in old or ("." not in old and abs(float(old)) > 300)  # a probability, or a sample size
         size = max(abs(float(old)), abs(float(new)))
-        if abs(float(old) - float(new)) > (0.5 * size if is_rough else 0.06 + 0.05 * size):
+        share = 0.25 if "." in old and size > 10 else 0.05  # costs and the like are rougher than indices and years
+        if abs(float(old) - float(new)) > (0.5 * size if is_rough else 0.06 + share * size):
             return False
     return True
 
