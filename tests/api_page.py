@@ -63,7 +63,8 @@ def entry(name, thing, level):
     parameters = parameters_of(thing)
     lines = [f"{'#' * level} {name}"]
     if parameters is not None:
-        call = textwrap.fill(f"{name}{inspect.Signature(parameters)}", 116, subsequent_indent="    ")
+        signature = re.sub(r"<function (\w+) at \w+>", r"br.\1", str(inspect.Signature(parameters)))
+        call = textwrap.fill(f"{name}{signature}", 116, subsequent_indent="    ")
         lines.append(f"```\n{call}\n```")
     for head, body in sections_of(thing).items():
         if head in ("Args", "Attributes"):

@@ -23,8 +23,8 @@ is `br.reliability`'s, with a cv of at most 2.5 %. `tests/reference_problems.py`
 """
 FURTHER = """## Bayesian, updated, time-dependent and geotechnical
 
-The values are β, but for the slopes. A set-up that is "after" a paper follows its scheme, and its reference is our own quadrature
-or plain simulation.
+The values are β, but for the slopes. A set-up that is "after" a paper follows its scheme, and its reference is our
+own quadrature or plain simulation.
 """
 
 
@@ -126,14 +126,38 @@ def copula_rows():
 def slope_rows():
     """Factors of safety. The references are from a separate search with 400 slices."""
     sections = {
-        "ACADS 1a, published as 0.987": ([(-20, 0), (0, 0), (20, 10), (45, 10)], {"soil": (-10, 3, 19.6, 20)}, None, 0.985),
-        "Fill on clay": ([(-25, 0), (0, 0), (12, 6), (40, 6)], {"fill": (0, 5, 32, 20), "clay": (-5, 28, 0, 17)}, None, 1.363),
-        "A wet cutting": ([(-20, 0), (0, 0), (20, 8), (50, 8)], {"upper": (4, 8, 24, 19), "lower": (-8, 10, 22, 20)}, [(-20, 0), (0, 0), (20, 5), (50, 6)], 1.445),
+        "ACADS 1a, published as 0.987": (
+            [(-20, 0), (0, 0), (20, 10), (45, 10)],
+            {"soil": (-10, 3, 19.6, 20)},
+            None,
+            0.985,
+        ),
+        "Fill on clay": (
+            [(-25, 0), (0, 0), (12, 6), (40, 6)],
+            {"fill": (0, 5, 32, 20), "clay": (-5, 28, 0, 17)},
+            None,
+            1.363,
+        ),
+        "A wet cutting": (
+            [(-20, 0), (0, 0), (20, 8), (50, 8)],
+            {"upper": (4, 8, 24, 19), "lower": (-8, 10, 22, 20)},
+            [(-20, 0), (0, 0), (20, 5), (50, 6)],
+            1.445,
+        ),
     }
     for name, (surface, layers, water, reference) in sections.items():
         slope = br.geo.Slope(surface=surface, layers={key: each[0] for key, each in layers.items()}, water=water)
-        soils = {f"{key}_{word}": value for key, each in layers.items() for word, value in zip(("c", "phi", "gamma"), each[1:], strict=True)}
-        yield f"{name}: Bishop's factor of safety", reference, slope.factor_of_safety(**soils), "geo/slope/test_factor_of_safety.py"
+        soils = {
+            f"{key}_{word}": value
+            for key, each in layers.items()
+            for word, value in zip(("c", "phi", "gamma"), each[1:], strict=True)
+        }
+        yield (
+            f"{name}: Bishop's factor of safety",
+            reference,
+            slope.factor_of_safety(**soils),
+            "geo/slope/test_factor_of_safety.py",
+        )
 
 
 def validation_page():
