@@ -24,5 +24,5 @@ inputs = br.from_pymc(model, idata).assign(
 )
 slope = br.geo.Slope(surface=[(-25, 0), (0, 0), (15, 5), (45, 5)], layers={"fill": 0, "clay": -8})
 result = br.form(slope, inputs)
-print(br.summary(result, target=3.8).T.to_string(float_format="{:.4g}".format))
+print(br.summary(result, target=3.8))
 print("The report is in", br.report(result, "embankment.html", target=3.8, inputs=inputs, idata=idata))

@@ -35,4 +35,4 @@ with ThreadPoolExecutor(2) as workers:
     costly = br.LimitState(deflection_margin, executor=workers, cache="beam.sqlite", version="program 1.0")
     g = br.surrogate(costly, inputs, max_calls=100)
 print(g)
-print(br.summary(br.form(g, inputs), target=2.9).T.to_string(float_format="{:.4g}".format))
+print(br.summary(br.form(g, inputs), target=2.9))
