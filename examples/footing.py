@@ -49,7 +49,7 @@ def plug_in():
 if __name__ == "__main__":
     inputs = br.from_pymc(*calibrate()).assign(**OTHER_INPUTS)
     result = br.form(bearing, inputs)
-    print(inputs, br.summary(result, target=TARGET).T.to_string(float_format="{:.4g}".format), sep="\n\n")
+    print(inputs, br.summary(result, target=TARGET), sep="\n\n")
 
     fitted, predictive = plug_in(), br.predictive(result)
     print(f"\nPlug-in:    beta {fitted['beta']:.2f}, pf {fitted['pf']:.1e}")

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 
 # Tests run in parallel processes, so threads in each would only compete.
@@ -12,3 +13,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Bambi holds PyMC back, so its tests belong to an environment of their own.
+collect_ignore = [] if importlib.util.find_spec("bambi") else ["bridge/test_extensions.py"]

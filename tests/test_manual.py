@@ -16,6 +16,20 @@ from shared_files import shared_file
 import bayrel as br
 
 ROOT = manual.ROOT
+# The pages show the newest stack. The older one compiles each model to C, which is slow, so there only those run that
+# depend most on PyMC's and ArviZ's versions, or that have no model.
+IS_NEWEST = sys.version_info >= (3, 12)
+ON_BOTH_STACKS = {"README", "pymc", "reporting", "footing"}
+
+
+def wanted(name, code):
+    return IS_NEWEST or name in ON_BOTH_STACKS or not re.search(r"pm\.sample|import footing|from footing", code)
+
+
+PAGES = [
+    name for name, path in manual.PAGES.items() if manual.blocks_of(name) and wanted(name, path.read_text("utf-8"))
+]
+EXAMPLES = sorted(path.stem for path in ROOT.glob("examples/*.py") if wanted(path.stem, path.read_text("utf-8")))
 EXPECTED = {
     "footing": "times too low", "footing_design": "Ten more tests", "site_report": "footing.html", "wall": "bearing",
     "back_analysis": "after 4 readings", "slope": "pf over all circles", "pile": "survived",
@@ -34,11 +48,11 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in manual.PAGES if manual.blocks_of(page)])
+@pytest.mark.parametrize("page", PAGES)
 def test_pages(page):
     outputs = manual.run(page)
     assert any(outputs) or manual.figures_of(page)
-    if sys.version_info < (3, 12):  # the pages show the newest stack, whose tables are laid out differently
+    if not IS_NEWEST:  # its tables are laid out differently
         return
     remedy = f"It is stale. Run: python tests/manual.py {page}"
     for (_, shown), printed in zip(manual.blocks_of(page), outputs, strict=True):
@@ -54,7 +68,6 @@ def test_a_changed_output_is_noticed():
     assert not manual.agree("met\n", "not met\n")
 
 
-@pytest.mark.skipif(sys.version_info < (3, 12), reason="The tests that the page lists run on both stacks.")
 def test_the_validation_page_is_current():
     shown = (ROOT / "docs/validation.md").read_text("utf-8")
     assert manual.agree(shown, manual.validation_page()), "Run: python tests/manual.py validation"
@@ -75,7 +88,7 @@ def test_a_docstring_is_complete(name, thing):
         assert sections["Returns"]
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("examples/*.py")))
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_examples(name, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(f"examples/{name}.py", run_name="__main__")

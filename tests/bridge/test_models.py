@@ -1,3 +1,5 @@
+import importlib.util
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -273,14 +275,13 @@ def test_calibrated_parameter_as_the_input():
         br.from_pymc(site(), draws.assign(sigma=draws["sigma"] + draws["mu"] / 4), var_names=["mu", "su"])
 
 
-@pytest.mark.parametrize("engine", ["advi", "nutpie"])
+@pytest.mark.parametrize("engine", ["advi", *(["nutpie"] if importlib.util.find_spec("nutpie") else [])])
 def test_draws_from_other_engines_whole_thinned_and_sliced(engine):
     with pm.Model() as model:
         pm.Normal("R", pm.Normal("mu", 10, 1), 1, observed=[9.0, 10.5, 11.0])
         if engine == "advi":
             idata = pm.fit(3000, random_seed=1, progressbar=False).sample(200, random_seed=1)
         else:
-            pytest.importorskip("nutpie")
             idata = pm.sample(200, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
     for draws in (idata, idata.sel(draw=slice(None, None, 3)), idata.sel(chain=[0], draw=slice(50, None))):
         result = br.form(lambda R: R - 6, br.from_pymc(model, draws))

@@ -14,11 +14,12 @@ from bayrel._solvers.lifetime.years import Goal, Lifetime, Plan, sample_years
 from bayrel._solvers.sampling.driver import StoppingRule
 from bayrel._solvers.status import Status
 
-# Chosen: the members that are checked, the precision and the most calls of the check, and the highest β that it covers.
+# Chosen: the members that are checked, the most calls of the check, and the highest β that it covers.
 _LIVES = 3
-_CV = 0.04
 _CALLS = 200_000
 _MOST_BETA = 8
+# Chosen: a rough estimate can understate its own error, so a difference is confirmed by a precise one.
+_CVS = (0.04, 0.01)
 # Chosen: so few lives get a first round of about a thousand samples at this target, which then does.
 _ROUGH_CV = 0.3
 # Chosen: a clear difference is this many standard errors, and this much in log pf.
@@ -40,18 +41,21 @@ def disagreement_with_reliability(
     chosen = order[np.unique(np.linspace(lives.size - 1, 0, _LIVES).astype(int))]
     checked = lives.take(chosen)
 
-    def rule() -> StoppingRule:
-        return StoppingRule(_CV, min(checked.calls.max() + _CALLS, options.rule.max_calls))
+    def rule(target_cv: float) -> StoppingRule:
+        return StoppingRule(target_cv, min(checked.calls.max() + _CALLS, options.rule.max_calls))
 
     own = found.take(chosen)
     if lives.size > _LIVES:  # in a batch each has so few samples that chance would hide or feign a difference
-        goal = Goal(replace(rule(), target_cv=_ROUGH_CV), np.inf, np.inf, survived_years=0)
-        own = sample_years(checked, plan.take(chosen), goal, options.rng)
-    precise = replace(options, rule=rule())
-    updating = Updating(analysis, precise, FailedSamples(analysis.transform)) if has_likelihood else None
-    other = solve_block(analysis, precise, updating, lives.block.take(checked.positions(years))).estimate
-
-    difference = np.abs(other.log_pf - own.log_instant[years].T.ravel())
-    error = np.hypot(other.cv, own.instant_cv[years].T.ravel())
-    compared = (other.status == Status.OK) & (other.beta < _MOST_BETA)
-    return float(np.max(difference, where=compared & (difference > np.maximum(_CLEAR * error, _NOTABLE)), initial=0.0))
+        own = sample_years(checked, plan.take(chosen), Goal(rule(_ROUGH_CV), np.inf, np.inf, 0), options.rng)
+    single_years = lives.block.take(checked.positions(years))
+    for target_cv in _CVS:
+        precise = replace(options, rule=rule(target_cv))
+        updating = Updating(analysis, precise, FailedSamples(analysis.transform)) if has_likelihood else None
+        other = solve_block(analysis, precise, updating, single_years).estimate
+        difference = np.abs(other.log_pf - own.log_instant[years].T.ravel())
+        error = np.hypot(other.cv, own.instant_cv[years].T.ravel())
+        clear = (other.status == Status.OK) & (other.beta < _MOST_BETA)
+        clear &= difference > np.maximum(_CLEAR * error, _NOTABLE)
+        if not clear.any():
+            break
+    return float(np.max(difference, where=clear, initial=0.0))
