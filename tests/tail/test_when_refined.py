@@ -9,6 +9,7 @@ from helpers import margin, quietly
 from scipy import stats
 
 import bayrel as br
+from bayrel._bridge.density.log_density import LogDensity
 
 TESTS = normal_tests(5)
 LOAD = TESTS.load_for(4.2)
@@ -118,3 +119,15 @@ def test_too_few_draws_and_a_bad_option():
     assert_not_refined(br.form(margin, TESTS.inputs(count=40, S=LOAD)), "only 40 draws")
     with pytest.raises(br.ModelError, match="refine_tail"):
         br.form(margin, TESTS.inputs(S=LOAD), refine_tail="yes")
+
+
+def test_an_invalid_parameter_far_out_has_no_density_and_spoils_no_other_point():
+    """Where a correlation rounds to 1, the conditional sd is 0."""
+    with pm.Model() as model:
+        rho = pm.Uniform("rho", -1, 1)
+        first = pm.LogNormal("first", 0, 1, observed=[0.5, 2.0])
+        pm.LogNormal("second", rho * pm.math.log(first), (1 - rho**2) ** 0.5, observed=[0.7, 1.5])
+    density = LogDensity(model, {}, {"rho": np.array([0.0, 0.5])}, likelihood=True)
+    values = density.log_density(np.array([[0.0, 80.0]]))
+    exact = np.log(0.25) + stats.lognorm.logpdf([0.5, 2.0, 0.7, 1.5], 1).sum()
+    assert values.tolist() == [pytest.approx(exact), -np.inf]

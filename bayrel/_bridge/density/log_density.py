@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,8 +11,9 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph import ancestors, rewrite_graph
-from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import io_toposort
 
 from bayrel._bridge import graph
 from bayrel._bridge.graph import Tensor
@@ -171,4 +173,15 @@ def _stacked(parts: Sequence[FloatArray]) -> FloatArray:
 
 def _with_switches(expression: Tensor) -> Tensor:
     """PyMC raises at an invalid parameter. This gives −∞ there, so that one point does not spoil its block."""
-    return rewrite_graph(clone_replace(expression), include=("local_check_parameter_to_ninf_switch",))
+    rebuilt: dict[Tensor, Tensor] = {}
+    for node in io_toposort([], [expression]):
+        inputs = [rebuilt.get(each, each) for each in node.inputs]
+        output = node.outputs[0]
+        if isinstance(node.op, CheckParameterValue) and output.dtype.startswith("float"):
+            checked, *conditions = inputs
+            is_valid = functools.reduce(pt.and_, conditions)
+            invalid = -np.inf if node.op.can_be_replaced_by_ninf else np.nan
+            rebuilt[output] = pt.switch(is_valid, checked, invalid).astype(output.dtype)
+        elif any(each in rebuilt for each in node.inputs):
+            rebuilt.update(zip(node.outputs, node.clone_with_new_inputs(inputs, strict=False).outputs, strict=True))
+    return rebuilt.get(expression, expression)
