@@ -68,8 +68,13 @@ def run(page):
     return outputs
 
 
-def agree(shown, printed):
-    """The same words, and numbers that differ by no more than another run of MCMC would make them.
+def leeway(page):
+    """A seed does not fix MCMC across machines, so a page that samples may differ this many times as much."""
+    return 2.5 if "pm.sample" in PAGES[page].read_text("utf-8") else 1.0
+
+
+def agree(shown, printed, leeway=1.0):
+    """The same words, and numbers that differ by no more than sampling error.
 
     Warnings are left out, as one divergence more or less decides some of them.
     """
@@ -79,20 +84,22 @@ def agree(shown, printed):
     for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
         is_rough = "e" in old or ("." not in old and abs(float(old)) > 300)  # a probability, or a sample size
         size = max(abs(float(old)), abs(float(new)))
-        share = 0.25 if "." in old and size > 10 else 0.05  # costs and the like are rougher than indices and years
-        if abs(float(old) - float(new)) > (0.5 * size if is_rough else 0.06 + share * size):
+        share = (
+            0.25 if "." in old and size > 10 else 0.05 * leeway
+        )  # costs and the like are rougher than indices and years
+        if abs(float(old) - float(new)) > ((0.5 if leeway == 1 else 0.7) * size if is_rough else 0.06 + share * size):
             return False
     return True
 
 
-def look_alike(first, second):
+def look_alike(first, second, leeway=1.0):
     """The same size, and nearly the same shade in blocks of 20 pixels."""
     pictures = [image.imread(each)[..., :3].mean(axis=2) for each in (first, second)]
     if pictures[0].shape != pictures[1].shape:
         return False
     rows, columns = (size // 20 for size in pictures[0].shape)
     difference = (pictures[0] - pictures[1])[: 20 * rows, : 20 * columns].reshape(rows, 20, columns, 20)
-    return np.abs(difference.mean(axis=(1, 3))).mean() < 0.02
+    return np.abs(difference.mean(axis=(1, 3))).mean() < 0.02 * leeway
 
 
 def update(page):

@@ -56,9 +56,9 @@ def test_pages(page):
         return
     remedy = f"It is stale. Run: python tests/manual.py {page}"
     for (_, shown), printed in zip(manual.blocks_of(page), outputs, strict=True):
-        assert manual.agree(shown, printed), f"{remedy}\n{shown}\n{printed}"
+        assert manual.agree(shown, printed, manual.leeway(page)), f"{remedy}\n{shown}\n{printed}"
     for name in manual.figures_of(page):
-        assert manual.look_alike(name, manual.IMAGES / name), f"{remedy}, for {name}"
+        assert manual.look_alike(name, manual.IMAGES / name, manual.leeway(page)), f"{remedy}, for {name}"
 
 
 def test_a_changed_output_is_noticed():
