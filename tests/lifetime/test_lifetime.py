@@ -313,3 +313,14 @@ def test_rough_estimates_are_unbiased():
         target_cv=0.9,
     )
     assert_allclose(result["pf"].mean("same"), sf(exact(lambda t: sf(5 * (3 - A)), years=3)), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("g", "survived"),
+    [(lambda a, s: 5 - a - s + 0 * np.sqrt(s + 1), None), (lambda a, s: 5 - a - s, lambda a: np.sqrt(2 - a) + 1)],
+    ids=["on the safe side of the load", "in survived"],
+)
+def test_a_nan_away_from_the_root_gives_a_status(g, survived):
+    with pytest.warns(br.ReliabilityWarning, match="UNDEFINED"):
+        result = life(g, standard("a", "s"), 3, survived=survived)
+    assert np.all(result["status"] == Status.UNDEFINED)

@@ -21,7 +21,7 @@ from bayrel._solvers.sampling.integrals import Integral, Integrated
 from bayrel._solvers.sampling.strata import sum_over
 from bayrel._solvers.status import Status
 from bayrel._solvers.updating.solve import integrate
-from bayrel._types import FloatArray, IndexArray, NumericArray
+from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 
 # The titles of an analysis's further functions. The last is the true posterior's density over that of the inputs.
 SURVIVED = "survived"
@@ -88,12 +88,13 @@ class Conditioned:
             self.failures.record(self.problem.members, u, values)
         return values, log_likelihood
 
-    def log_weight(self, x: Mapping[str, NumericArray], points: int) -> FloatArray:
-        """log L at physical values, and −∞ where they did not survive."""
+    def log_weight(self, x: Mapping[str, NumericArray], points: int) -> tuple[FloatArray, Mask]:
+        """log L at physical values, which is −∞ where they did not survive, and where their survival is undefined."""
         log_likelihood = self._log_likelihood(x, points)
         if self.survived is None:
-            return log_likelihood
-        return np.where(self._other(self.survived, x, points, self.problem.nan) > 0, log_likelihood, -np.inf)
+            return log_likelihood, np.zeros(log_likelihood.shape, dtype=bool)
+        h = self._other(self.survived, x, points, self.problem.nan)
+        return np.where(h <= 0, -np.inf, log_likelihood), np.isnan(h)
 
     def _at(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         problem = self.problem

@@ -11,7 +11,7 @@ from bayrel._analysis.updating.likelihood import Updating
 from bayrel._methods.lifetime.yearly_problem import YearlyLimitState
 from bayrel._methods.reliability import solve_block
 from bayrel._solvers.lifetime.years import Goal, Lifetime, Plan, sample_years
-from bayrel._solvers.sampling.driver import StoppingRule
+from bayrel._solvers.sampling.driver import NEGLIGIBLE_NAN, StoppingRule
 from bayrel._solvers.status import Status
 
 # Chosen: the members that are checked, the most calls of the check, and the highest β that it covers.
@@ -36,7 +36,7 @@ def disagreement_with_reliability(
     found: Lifetime,
     years: list[int],
 ) -> float:
-    """The largest clear difference in log pf, or 0. The lives that are checked span the range of pf."""
+    """The largest clear difference in log pf, or 0. It is ∞ for a NaN that the plan does not meet."""
     order = np.argsort(np.nan_to_num(found.log_instant[-1]))
     chosen = order[np.unique(np.linspace(lives.size - 1, 0, _LIVES).astype(int))]
     checked = lives.take(chosen)
@@ -56,6 +56,11 @@ def disagreement_with_reliability(
         error = np.hypot(other.cv, own.instant_cv[years].T.ravel())
         clear = (other.status == Status.OK) & (other.beta < _MOST_BETA)
         clear &= difference > np.maximum(_CLEAR * error, _NOTABLE)
+        # A line that is followed from its root sees no NaN on its safe side.
+        own_nan = np.exp(own.log_undefined - own.log_instant)[years].T.ravel()
+        missed_nan = (other.status == Status.UNDEFINED) & (own_nan < NEGLIGIBLE_NAN * min(_CVS))
+        difference[missed_nan] = np.inf
+        clear |= missed_nan
         if not clear.any():
             break
     return float(np.max(difference, where=clear, initial=0.0))

@@ -13,7 +13,7 @@ from bayrel._analysis.updating.likelihood import Conditioned
 from bayrel._errors import ModelError
 from bayrel._inputs.joint_model import JointModel
 from bayrel._inputs.variables import Coupled, is_random
-from bayrel._types import FloatArray, IndexArray, NumericArray
+from bayrel._types import FloatArray, IndexArray, Mask, NumericArray
 
 YEAR = "year"
 
@@ -142,17 +142,21 @@ class YearlyLimitState:
         needed = {*self.block.limit_state.names}
         needed.update(parent for name in self.roles.changing for parent in transform.variables[name].parents)
         lasting = {name: each for name, each in values.items() if name not in self.roles.changing and name in needed}
-        log_likelihood = self.data.take(first_year).log_weight(values, x.shape[1])
-        return SampledStructures(self, lasting, log_likelihood)
+        log_likelihood, undefined = self.data.take(first_year).log_weight(values, x.shape[1])
+        return SampledStructures(self, lasting, log_likelihood, undefined.ravel())
 
 
 @dataclass(frozen=True)
 class SampledStructures:
-    """`lasting` holds the values that all years share, shaped (element or 1, point or 1, member or 1)."""
+    """`lasting` holds the values that all years share, shaped (element or 1, point or 1, member or 1).
+
+    Where a sample's survival is `undefined`, so is its G.
+    """
 
     problem: YearlyLimitState
     lasting: Mapping[str, NumericArray]
     log_likelihood: FloatArray
+    undefined: Mask
 
     def value(self, year: int, s: FloatArray, chosen: IndexArray | None = None) -> FloatArray:
         points, size = self.log_likelihood.shape
@@ -167,4 +171,6 @@ class SampledStructures:
         part = self.problem.block.take(positions)
         roles = self.problem.roles
         x = part.transform.renewed(known, roles.changing, roles.renewed, s.reshape(len(s), points, len(positions)))
-        return part.at(x, points).ravel()
+        return np.where(
+            self.undefined if chosen is None else self.undefined[chosen], np.nan, part.at(x, points).ravel()
+        )
