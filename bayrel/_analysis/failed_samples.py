@@ -9,6 +9,7 @@ import numpy as np
 from bayrel._analysis.bound_problem import BoundProblem
 from bayrel._analysis.extrapolation import may_extrapolate
 from bayrel._inputs.transform import Transform
+from bayrel._solvers.problem import ProblemView
 from bayrel._types import FloatArray, IndexArray
 
 
@@ -41,29 +42,14 @@ class FailedSamples:
 
 
 @dataclass(frozen=True)
-class Watched:
+class Watched(ProblemView):
     """A problem whose failed samples are recorded."""
 
     problem: BoundProblem
     failures: FailedSamples
 
-    @property
-    def dimension(self) -> int:
-        return self.problem.dimension
-
-    @property
-    def size(self) -> int:
-        return self.problem.size
-
-    @property
-    def calls(self) -> IndexArray:
-        return self.problem.calls
-
     def take(self, members: IndexArray) -> Watched:
         return Watched(self.problem.take(members), self.failures)
-
-    def features(self) -> FloatArray:
-        return self.problem.features()
 
     def gradient(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.problem.gradient(u)

@@ -26,6 +26,8 @@ _OF_SEVERAL = {ps.Add: operator.add, ps.Mul: operator.mul}
 
 
 def _equivalent(node: Any) -> Callable[..., Any] | None:
+    if not isinstance(node.op, Elemwise):
+        return None
     kind = type(node.op.scalar_op)
     if kind in _OF_SEVERAL and len(node.inputs) > 2:
         return lambda *inputs: functools.reduce(_OF_SEVERAL[kind], inputs)
@@ -35,14 +37,19 @@ def _equivalent(node: Any) -> Callable[..., Any] | None:
     return _EQUIVALENTS.get(kind)
 
 
-def without_python_loops(expressions: Sequence[Any]) -> list[Any]:
+def with_replaced(expressions: Sequence[Any], replacement_of: Callable[[Any], Callable[..., Any] | None]) -> list[Any]:
+    """`replacement_of(node)` gives the function of the node's inputs that takes its place, if any."""
     rebuilt: dict[Any, Any] = {}
     for node in io_toposort([], list(expressions)):
         inputs = [rebuilt.get(each, each) for each in node.inputs]
-        equivalent = _equivalent(node) if isinstance(node.op, Elemwise) else None
-        if equivalent is not None:
+        replacement = replacement_of(node)
+        if replacement is not None:
             (output,) = node.outputs
-            rebuilt[output] = output.type.filter_variable(equivalent(*inputs).astype(output.dtype))
+            rebuilt[output] = output.type.filter_variable(replacement(*inputs).astype(output.dtype))
         elif any(each in rebuilt for each in node.inputs):
             rebuilt.update(zip(node.outputs, node.clone_with_new_inputs(inputs).outputs, strict=True))
     return [rebuilt.get(each, each) for each in expressions]
+
+
+def without_python_loops(expressions: Sequence[Any]) -> list[Any]:
+    return with_replaced(expressions, _equivalent)

@@ -3,7 +3,7 @@
 The first axis of a vector runs over the coordinates of standard normal space, and the last over the batch's members.
 """
 
-from typing import Protocol, Self, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -43,6 +43,27 @@ class Timed(Protocol):
 
     def timed_out(self) -> Mask:
         """The members of which a call has."""
+
+
+class ProblemView:
+    """The base of a problem that changes the values of another `problem`, and has its members and its calls."""
+
+    problem: Any
+
+    @property
+    def dimension(self) -> int:
+        return int(self.problem.dimension)
+
+    @property
+    def size(self) -> int:
+        return int(self.problem.size)
+
+    @property
+    def calls(self) -> IndexArray:
+        return np.asarray(self.problem.calls)
+
+    def features(self) -> FloatArray:
+        return np.asarray(self.problem.features())
 
 
 def dot(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ from scipy import special
 
 from bayrel._numerics.budgets import WORKING_ARRAY
 from bayrel._numerics.member_arrays import MemberArrays
-from bayrel._solvers.problem import Problem, dot
+from bayrel._solvers.problem import Problem, ProblemView, dot
 from bayrel._solvers.sampling.driver import CountedProblem, Estimate, StoppingRule
 from bayrel._solvers.sampling.fallback import checked_estimate
 from bayrel._solvers.sampling.probes import CLOUDS, probe_weights, scatter_probes
@@ -76,7 +76,7 @@ class SpotCheck(MemberArrays):
 
 
 @dataclass(frozen=True)
-class _FarSide:
+class _FarSide(ProblemView):
     """The problem whose failure is the side that is claimed to be the less likely: −G where `sign` is −1.
 
     The approximations take NaN to be on the likelier side, and so does this.
@@ -84,18 +84,6 @@ class _FarSide:
 
     problem: CountedProblem
     sign: FloatArray
-
-    @property
-    def dimension(self) -> int:
-        return self.problem.dimension
-
-    @property
-    def size(self) -> int:
-        return self.problem.size
-
-    @property
-    def calls(self) -> IndexArray:
-        return self.problem.calls
 
     def take(self, members: IndexArray) -> _FarSide:
         return _FarSide(self.problem.take(members), self.sign[members])
@@ -108,9 +96,6 @@ class _FarSide:
     def gradient(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         value, gradient = self.problem.gradient(u)
         return self.sign * value, self.sign * gradient
-
-    def features(self) -> FloatArray:
-        return self.problem.features()
 
 
 def spot_check(problem: CountedProblem, beta: FloatArray, alpha: FloatArray, *, several_modes: bool) -> SpotCheck:

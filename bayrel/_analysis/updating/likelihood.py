@@ -16,6 +16,7 @@ from bayrel._analysis.rare_values import rare_boxes
 from bayrel._analysis.sampled import Sampled, SamplingOptions
 from bayrel._analysis.survival import is_positive, scale_of, together
 from bayrel._numerics.budgets import POINTS_A_CALL, WORKING_ARRAY
+from bayrel._solvers.problem import ProblemView
 from bayrel._solvers.sampling.driver import Estimate, StoppingRule
 from bayrel._solvers.sampling.integrals import Integral, Integrated
 from bayrel._solvers.sampling.strata import sum_over
@@ -36,7 +37,7 @@ _CALLS_SHARE = 0.4
 
 
 @dataclass(frozen=True)
-class Conditioned:
+class Conditioned(ProblemView):
     """Some members with their data: the `WeightedProblem` that the solvers see.
 
     Attributes:
@@ -58,26 +59,11 @@ class Conditioned:
     failures: FailedSamples | None = None
 
     @property
-    def dimension(self) -> int:
-        return self.problem.dimension
-
-    @property
-    def size(self) -> int:
-        return self.problem.size
-
-    @property
-    def calls(self) -> IndexArray:
-        return self.problem.calls
-
-    @property
     def has_data(self) -> bool:
         return bool(self.log_likelihoods) or self.survived is not None
 
     def take(self, members: IndexArray) -> Conditioned:
         return replace(self, problem=self.problem.take(members))
-
-    def features(self) -> FloatArray:
-        return self.problem.features()
 
     def weighted_value(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         numbers_a_point = sum(each.elements.size for each in self.problem.transform.variables.values())

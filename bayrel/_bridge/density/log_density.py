@@ -13,9 +13,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph import ancestors, rewrite_graph
-from pytensor.graph.traversal import io_toposort
 
 from bayrel._bridge import graph
+from bayrel._bridge.array_operations import with_replaced
 from bayrel._bridge.graph import Tensor
 from bayrel._numerics.budgets import WORKING_ARRAY
 from bayrel._types import FloatArray, NumericArray
@@ -127,7 +127,7 @@ class LogDensity:
     def _of_inputs(self, expressions: Sequence[Tensor]) -> list[Tensor]:
         """Expressions of PyMC's value variables, as functions of our inputs and the data of the calibration."""
         given = {self._model.rvs_to_values[rv]: each for rv, each in zip(self._variables, self._inputs, strict=True)}
-        return graph.substitute([_with_switches(each) for each in expressions], given | self._data)
+        return graph.substitute(with_replaced(expressions, _switch_for_check), given | self._data)
 
     def _split(self, theta: FloatArray) -> list[FloatArray]:
         ends = np.cumsum([math.prod(shape) for shape in self._unconstrained_shapes])
@@ -171,17 +171,9 @@ def _stacked(parts: Sequence[FloatArray]) -> FloatArray:
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1).T
 
 
-def _with_switches(expression: Tensor) -> Tensor:
+def _switch_for_check(node: Any) -> Callable[..., Tensor] | None:
     """PyMC raises at an invalid parameter. This gives −∞ there, so that one point does not spoil its block."""
-    rebuilt: dict[Tensor, Tensor] = {}
-    for node in io_toposort([], [expression]):
-        inputs = [rebuilt.get(each, each) for each in node.inputs]
-        output = node.outputs[0]
-        if isinstance(node.op, CheckParameterValue) and output.dtype.startswith("float"):
-            checked, *conditions = inputs
-            is_valid = functools.reduce(pt.and_, conditions)
-            invalid = -np.inf if node.op.can_be_replaced_by_ninf else np.nan
-            rebuilt[output] = pt.switch(is_valid, checked, invalid).astype(output.dtype)
-        elif any(each in rebuilt for each in node.inputs):
-            rebuilt.update(zip(node.outputs, node.clone_with_new_inputs(inputs, strict=False).outputs, strict=True))
-    return rebuilt.get(expression, expression)
+    if not (isinstance(node.op, CheckParameterValue) and node.outputs[0].dtype.startswith("float")):
+        return None
+    invalid = -np.inf if node.op.can_be_replaced_by_ninf else np.nan
+    return lambda checked, *conditions: pt.switch(functools.reduce(pt.and_, conditions), checked, invalid)

@@ -37,7 +37,7 @@ _NEGLIGIBLE_MODE = 1e-4
 
 @dataclass
 class Planner:
-    """`years` are those that stand for all. They are chosen by the first plan."""
+    """`years` are those that stand for all."""
 
     analysis: Analysis
     problem: YearlyLimitState

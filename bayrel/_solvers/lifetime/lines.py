@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from bayrel._numerics.normal import log_mass, truncated_quantile
+from bayrel._solvers.design_point.curvature import from_tangent_frame
 from bayrel._solvers.lifetime.problem import Structures
 from bayrel._solvers.lifetime.roots import HIGHEST, Lines, RootTracker
 from bayrel._solvers.problem import dot
@@ -80,10 +81,7 @@ class LineSampler:
         normals = special.ndtri((strata + self.rng.random((dimension, groups, points, members))) / points)
         normals = normals.reshape(dimension, -1)
         normals[0] = 0.0
-        # Householder's reflection takes the first axis to ±direction, and so the others to the plane across it.
-        mirror = direction.copy()
-        mirror[0] += np.where(direction[0] < 0, -1.0, 1.0)
-        offset = width * (normals - 2 * mirror * dot(mirror, normals) / dot(mirror, mirror))
+        offset = width * from_tangent_frame(direction, normals[:, None])[:, 0]
         weight = width ** (dimension - 1) * np.exp(0.5 * (1 - np.square(width)) * dot(normals, normals))
         return self._within_cone(own, offset, weight)
 

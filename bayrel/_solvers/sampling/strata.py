@@ -16,6 +16,7 @@ from scipy import special
 
 from bayrel._numerics.member_arrays import MemberArrays
 from bayrel._numerics.normal import log_mass, truncated_quantile
+from bayrel._solvers.problem import ProblemView
 from bayrel._solvers.sampling.driver import StoppingRule
 from bayrel._solvers.sampling.integrals import Integral, Integrated
 from bayrel._types import FloatArray, IndexArray, Mask
@@ -68,32 +69,17 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Stratum:
+class Stratum(ProblemView):
     """A problem, with or without a likelihood, given that u lies in the cells. It is a problem of the same kind."""
 
     problem: Any
     cells: Mapping[int, Cell]
-
-    @property
-    def dimension(self) -> int:
-        return int(self.problem.dimension)
-
-    @property
-    def size(self) -> int:
-        return int(self.problem.size)
-
-    @property
-    def calls(self) -> IndexArray:
-        return np.asarray(self.problem.calls)
 
     def is_smooth_in(self, coordinates: Sequence[int]) -> bool:
         return all(each in self.cells and self.cells[each].smooth.all() for each in coordinates)
 
     def take(self, members: IndexArray) -> Stratum:
         return Stratum(self.problem.take(members), {at: cell.take(members) for at, cell in self.cells.items()})
-
-    def features(self) -> FloatArray:
-        return np.asarray(self.problem.features())
 
     def value(self, u: FloatArray) -> FloatArray:
         return np.asarray(self.problem.value(self._restricted(u)))
